@@ -1,0 +1,1 @@
+"""Floor 1: files, checks, calendars, transforms, design matrices and bundled data."""
