@@ -1,0 +1,86 @@
+"""From bytes to text."""
+
+import codecs
+import re
+
+from bayes_regime.errors import InputError
+from bayes_regime.series.reader.options import spelled
+
+# The mark of UTF-32 begins with that of UTF-16, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 936, 949, 950)]
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_SAMPLE = 65_536
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
+    """The text, and a note on its encoding."""
+    known = encoding or _marked(data) or _unmarked_unicode(data)
+    name = known or _code_page(data)
+    try:
+        decoded = data.decode(name)
+    except (LookupError, TypeError) as error:
+        raise InputError(
+            f"{name!r} is not a text encoding. Pass one such as {spelled('encoding', 'cp1252')}."
+        ) from error
+    except ValueError as error:
+        raise InputError(
+            f"The file is not valid {name} text ({error}). Save it again as UTF-8, or name its "
+            f"encoding, such as {spelled('encoding', 'cp1252')}."
+        ) from error
+    if _CONTROL.search(decoded):
+        raise _not_text()
+    return decoded.rstrip("\x1a"), f"Text encoding: {name}{'' if known else ' (inferred)'}."
+
+
+def _marked(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+
+
+def _unmarked_unicode(data: bytes) -> str | None:
+    head = data[:_SAMPLE]
+    # In UTF-16, every other byte of a digit or a Latin letter is zero.
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even or odd:
+        raise _not_text()
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """The likeliest Windows code page. Digits are the same in all, so only names are at stake."""
+    from charset_normalizer import from_bytes
+
+    telling = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    matches = from_bytes(telling, cp_isolation=_CODE_PAGES)
+    best = matches.best()
+    if best is None or _only_signs(telling):
+        return "cp1252"
+    # A few lone accents fit many pages equally well, and the Western one is by far the commonest.
+    lone = not re.search(rb"[\x80-\xff]{3}", telling)
+    close = (match for match in matches if match.chaos <= best.chaos + 0.05)
+    western = any("cp1252" in match.could_be_from_charset for match in close)
+    return "cp1252" if lone and western else best.encoding
+
+
+def _only_signs(data: bytes) -> bool:
+    """Whether currency signs, dashes and hard spaces are all that lies outside ASCII."""
+    return data.translate(None, "€£¥°…\u00a0\u2013\u2014".encode("cp1252")).isascii()
+
+
+def _not_text() -> InputError:
+    return InputError(
+        "The file holds binary data, not a table. Save it as CSV, TSV, xlsx, xls or Parquet; "
+        f"if it is text, name its encoding, such as {spelled('encoding', 'utf-16')}."
+    )

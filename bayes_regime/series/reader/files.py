@@ -1,0 +1,47 @@
+"""From a path to a grid. The content tells the format, since extensions often lie."""
+
+from pathlib import Path
+
+from bayes_regime.errors import InputError
+from bayes_regime.series.reader.delimited import read_delimited
+from bayes_regime.series.reader.grid import Grid, check_bytes
+from bayes_regime.series.reader.options import Options, spelled
+from bayes_regime.series.reader.parquet import read_parquet
+from bayes_regime.series.reader.workbook import XLS, XLSX, read_workbook
+
+
+def read_grid(path: Path, options: Options) -> Grid:
+    data = _contents(path)
+    if data.startswith((XLS, XLSX)):
+        return read_workbook(data, options.sheet)
+    if options.sheet is not None:
+        raise InputError(
+            f"This is not a workbook, so it has no sheets. Leave out {spelled('sheet', 'NAME')}."
+        )
+    if data.startswith(b"PAR1"):
+        return read_parquet(data)
+    return read_delimited(data, options)
+
+
+def _contents(path: Path) -> bytes:
+    try:
+        path = path.expanduser()
+        found, regular = path.exists(), path.is_file()
+        size = path.stat().st_size if regular else 0
+    except (OSError, RuntimeError) as error:
+        raise _unreadable(error) from error
+    if not found:
+        raise InputError("There is no such file. Check the path; only local files are read.")
+    if not regular:
+        raise InputError("This is a folder or a device, not a file. Give the path of one file.")
+    if not size:
+        raise InputError("The file is empty. Save or download it again.")
+    check_bytes(size, "The file")
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise _unreadable(error) from error
+
+
+def _unreadable(error: Exception) -> InputError:
+    return InputError(f"The file cannot be opened ({error}). Check its path and permissions.")

@@ -1,0 +1,193 @@
+"""Where a table with one row per date starts, and what its columns are called."""
+
+import re
+from dataclasses import dataclass
+
+from bayes_regime.errors import InputError
+from bayes_regime.series.reader import words
+from bayes_regime.series.reader.grid import (
+    HEAD,
+    Cell,
+    Grid,
+    check_size,
+    fill_forward,
+    fold,
+    letter,
+    note_rows,
+    quoted,
+    spread,
+    text,
+)
+from bayes_regime.series.reader.numbers import is_gap, is_number
+from bayes_regime.series.reader.stamps import parse
+from bayes_regime.series.reader.table import distinct, numbers_the_columns
+
+
+@dataclass
+class Heading:
+    row: int | None  # None where the file has no names
+    titles: list[str]  # as written
+    names: list[str]  # distinct, and never blank
+    above: list[int]
+    body: list[int]
+
+
+@dataclass
+class _Shape:
+    """What a row of data looks like."""
+
+    grid: Grid
+    columns: list[int]  # those that mostly hold numbers or dates
+    key: int  # the one that identifies a row: the dates, or else the first
+    dated: bool
+
+    def others(self, row: int) -> list[Cell]:
+        return [self.grid.cell(row, j) for j in self.columns if j != self.key]
+
+    def has_key(self, row: int) -> bool:
+        cell = self.grid.cell(row, self.key)
+        return bool(parse(cell)) if self.dated else is_number(cell)
+
+    def is_clean(self, row: int) -> bool:
+        cells = [cell for cell in self.others(row) if not is_gap(cell)]
+        full = bool(cells) or len(self.columns) == 1
+        return self.has_key(row) and full and all(map(_is_value, cells))
+
+    def is_data(self, row: int) -> bool:
+        """Whether a row below the names is data, even with a bad cell, and not a row of units."""
+        key, numbers = self.grid.cell(row, self.key), any(map(is_number, self.others(row)))
+        if self.dated:
+            return self.has_key(row) or (numbers and (is_gap(key) or _has_digit(key)))
+        return self.has_key(row) or numbers or (key != "" and is_gap(key))
+
+
+def find_heading(grid: Grid, filled: list[int]) -> Heading:
+    width = grid.width(filled)
+    check_size(len(filled), width)
+    if grid.named:
+        titles = list(map(text, grid.rows[0]))
+        return Heading(0, titles, _names(titles), [], list(range(1, len(grid.rows))))
+    rows = [row for row in filled[:HEAD] if not numbers_the_columns(grid.rows[row])] + filled[HEAD:]
+    shape = _shape(grid, rows)
+    first = _first_clean(shape, rows)
+    header = _header(shape, rows[:first])
+    start = _start(shape, rows, first, header)
+    above = [row for row in filled[:HEAD] if row < rows[start]]
+    titles = [""] * width if header is None else _titles(shape, header, above, width)
+    grid.notes.append("No row of names." if header is None else f"Names: row {header + 1}.")
+    note_rows(grid, [row for row in above if row != header], "titles and other headings")
+    return Heading(header, titles, _names(titles), above, rows[start:])
+
+
+def _names(titles: list[str]) -> list[str]:
+    return distinct(titles, [f"column {letter(j)}" for j in range(len(titles))])
+
+
+def _is_value(cell: Cell) -> bool:
+    return is_number(cell) or parse(cell) is not None
+
+
+def _has_digit(cell: Cell) -> bool:
+    return any(character.isdigit() for character in text(cell))
+
+
+def _shape(grid: Grid, rows: list[int]) -> _Shape:
+    sample = [row for row in spread(rows, 60) if any(map(is_number, grid.rows[row]))]
+    sample = sample or [row for row in spread(rows, 60) if any(map(parse, grid.rows[row]))]
+    columns, dated = [], []
+    for j in range(grid.width(sample)):
+        cells = [cell for cell in grid.column(j, sample) if not is_gap(cell)]
+        if cells and 2 * sum(map(_is_value, cells)) >= len(cells):
+            columns.append(j)
+            stamps = [stamp for stamp in map(parse, cells) if stamp and stamp.year is not None]
+            if 2 * len(stamps) >= len(sample):
+                dated.append(j)
+    if not columns:
+        raise InputError(
+            f"No rows of numbers were found. The file begins with {quoted(_opening(grid, rows))}. "
+            "Check that it is the right file, and that each number has a cell of its own."
+        )
+    return _Shape(grid, columns, (dated or columns)[0], bool(dated))
+
+
+def _opening(grid: Grid, rows: list[int]) -> str:
+    return " ".join(map(text, grid.rows[rows[0]])) if rows else ""
+
+
+def _first_clean(shape: _Shape, rows: list[int]) -> int:
+    """The position of the first row that is surely data."""
+    for test in (shape.is_clean, shape.has_key):
+        for position, row in enumerate(rows[:HEAD]):
+            if test(row):
+                return position
+    return min(1, len(rows) - 1)
+
+
+def _header(shape: _Shape, rows: list[int]) -> int | None:
+    """The row that names the most columns, in the block of headings nearest to the data."""
+    ranks: dict[int, tuple[int | bool, ...]] = {}
+    below = None
+    for row in reversed(rows):
+        if ranks and below != row + 1:
+            break
+        below = row
+        rank = _rank(shape, row, top=row == rows[0])
+        if rank[0]:
+            ranks[row] = rank
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _rank(shape: _Shape, row: int, top: bool) -> tuple[int | bool, ...]:
+    key = shape.grid.cell(row, shape.key)
+    keyed = words.names_dates(key) or fold(key) in words.SERIES_KEYS
+    if shape.has_key(row) or (is_gap(key) and key != "" and not top):
+        return (0,)
+    cells = shape.others(row) if len(shape.columns) > 1 else [key]
+    # Only a row that is plainly the header may use numbers as names.
+    numbers_allowed = keyed or (top and not _has_digit(key))
+    if not numbers_allowed and any(map(is_number, cells)):
+        return (0,)
+    names = {text(cell) for cell in cells} - {""}
+    units = all(re.fullmatch(r"[(\[].*[)\]]|%", name) for name in names)
+    return len(names), not units, keyed, key != ""
+
+
+def _start(shape: _Shape, rows: list[int], first: int, header: int | None) -> int:
+    """Where the body starts, taking in any faulty rows above the first clean one."""
+    if header is not None:
+        below = range(rows.index(header) + 1, first)
+        return next((i for i in below if shape.is_data(rows[i])), first)
+    while first and shape.is_data(rows[first - 1]) and any(shape.others(rows[first - 1])):
+        first -= 1
+    return first
+
+
+def _titles(shape: _Shape, header: int, above: list[int], width: int) -> list[str]:
+    grid = shape.grid
+    titles = [text(grid.cell(header, j)) for j in range(width)]
+    # A heading of several rows may name a column on any of them.
+    for row in (header - 1, header + 1, header + 2):
+        if row in above:
+            for j in range(width):
+                other = text(grid.cell(row, j))
+                if words.names_dates(other) and not words.names_dates(titles[j]):
+                    titles[j] = other if j == shape.key or not titles[j] else titles[j]
+                elif not titles[j] and j != shape.key and j in shape.columns:
+                    titles[j] = other
+    if header - 1 in above:
+        groups = fill_forward(grid.cell(header - 1, j) for j in range(width))
+        titles = _grouped(titles, groups, before=True)
+    if header + 1 in above:
+        titles = _grouped(titles, [grid.cell(header + 1, j) for j in range(width)], before=False)
+    return titles
+
+
+def _grouped(titles: list[str], groups: list[Cell], *, before: bool) -> list[str]:
+    """Tell repeated names apart by the heading above or below them."""
+    repeated = {title for title in titles if title and titles.count(title) > 1}
+    return [
+        (f"{text(group)} {title}" if before else f"{title} {text(group)}").strip()
+        if title in repeated
+        else title
+        for title, group in zip(titles, groups, strict=True)
+    ]
