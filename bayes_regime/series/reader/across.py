@@ -7,7 +7,13 @@ import numpy as np
 
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader import words
-from bayes_regime.series.reader.dates import Written, check_in_order, settle, summary_kinds
+from bayes_regime.series.reader.dates import (
+    Written,
+    check_in_order,
+    in_order,
+    settle,
+    summary_kinds,
+)
 from bayes_regime.series.reader.grid import (
     Cell,
     Grid,
@@ -155,6 +161,7 @@ def _crossed(grid: Grid, periods: Periods, tops: dict[int, Stamp], side: _Side) 
         groups[name or _title(grid, periods)].append(row)
     columns, notes = [], ["Layout: years by parts of the year, read as one run of dates."]
     for name, members in groups.items():
+        _check_calendar_years([side.stamps[row] for row in members] + list(tops.values()))
         spots = [(row, j) for row in members for j in tops]
         stamps = [_combined(side.stamps[row], tops[j]) for row, j in spots]
         cells = [grid.cell(row, j) for row, j in spots]
@@ -164,6 +171,15 @@ def _crossed(grid: Grid, periods: Periods, tops: dict[int, Stamp], side: _Side) 
         columns.append(column)
     grid.notes.extend(notes)
     return columns
+
+
+def _check_calendar_years(edges: list[Stamp]) -> None:
+    months = list(dict.fromkeys(stamp.month for stamp in edges if stamp.kind != "year"))
+    if not in_order(np.array(months)):
+        raise InputError(
+            "The months or quarters are not in calendar order, so each year may be a financial "
+            "one that spans two. Put them in order, or list the dates in one column."
+        )
 
 
 def _combined(one: Stamp, other: Stamp) -> Stamp:
@@ -184,7 +200,7 @@ def _group_names(grid: Grid, periods: Periods, side: _Side) -> list[str]:
 def _title(grid: Grid, periods: Periods) -> str:
     cells = (cell for row in periods.above for cell in grid.rows[row])
     titles = (text(cell) for cell in cells if words.words(cell) and not words.names_dates(cell))
-    return next(titles, "value")
+    return next((title for title in titles if not title.endswith(":")), "value")
 
 
 def _one_row_each(

@@ -42,6 +42,7 @@ class Field:
     name: str
     cells: list[Cell]
     sample: list[Cell]
+    leads: bool  # it is the first of several
 
     def mostly(self, test: Callable[[Cell], object]) -> bool:
         return 2 * sum(bool(test(cell)) for cell in self.sample) > len(self.sample)
@@ -60,7 +61,8 @@ class Field:
             return False
         if words.names_dates(self.title):
             return not self.mostly(parse_any) and np.allclose(steps, steps[0], rtol=0.02)
-        named = not self.title or fold(self.title).rstrip(".") in words.NUMBERING
+        title = fold(self.title).rstrip(".")
+        named = title in words.NUMBERING or (self.leads and title in words.LEADING_NUMBERING)
         return named and np.median(abs(steps)) == 1 and self.numbers.min() < 1000
 
 
@@ -74,14 +76,14 @@ class DateColumns:
 def fields_of(grid: Grid, heading: Heading) -> list[Field]:
     rows = spread(heading.body, 60)
     rows = [row for row in rows if any(map(is_number, grid.rows[row]))] or rows
+    samples = [
+        [cell for cell in grid.column(j, rows) if not is_gap(cell)]
+        for j in range(len(heading.names))
+    ]
+    filled = [j for j, sample in enumerate(samples) if sample]
+    first = filled[0] if len(filled) > 1 else None
     return [
-        Field(
-            index=j,
-            title=title,
-            name=name,
-            cells=grid.column(j, heading.body),
-            sample=[cell for cell in grid.column(j, rows) if not is_gap(cell)],
-        )
+        Field(j, title, name, grid.column(j, heading.body), samples[j], leads=j == first)
         for j, (title, name) in enumerate(zip(heading.titles, heading.names, strict=True))
     ]
 
@@ -139,6 +141,8 @@ def _holds_dates(field: Field, fields: list[Field]) -> bool:
         return False
     if words.names_dates(field.title):
         return True
+    if not words.YEAR.isdisjoint(words.words(field.title)[:1]) and in_order(field.numbers):
+        return field.mostly(year_of)
     # Under any other name, numbers are dates only if they come first and keep a calendar's pace.
     filled = [other for other in fields if other.mostly(is_number) and not other.counts_rows]
     return len(filled) > 1 and filled[0] is field and _keeps_pace(field)

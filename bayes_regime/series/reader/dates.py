@@ -50,8 +50,10 @@ def settle(written: Written, order: str | None, notes: list[str]) -> np.ndarray:
     if kinds == {"year"}:
         notes.append("Dates: years.")
         return fields[:, 0]
-    if kinds == {"numbered"} and _runs_in_fours(fields):
-        fields[:, 1], kinds = 3 * fields[:, 1] - 2, {"quarter"}
+    if kinds == {"numbered"}:
+        _check_not_spans(written, fields)
+        if _runs_in_fours(fields):
+            fields[:, 1], kinds = 3 * fields[:, 1] - 2, {"quarter"}
     if "unordered" in kinds:
         days = _ordered_days(written, fields, order, notes)
     else:
@@ -107,6 +109,14 @@ def _check_one_frequency(written: Written, kinds: set[str]) -> None:
         )
 
 
+def _check_not_spans(written: Written, fields: np.ndarray) -> None:
+    if len(set(fields[:, 0])) > 1 and ((fields[:, 0] + 1) % 100 == fields[:, 1]).all():
+        raise InputError(
+            f"{written.found(0)} looks like a span of two years, not a month. Label each row "
+            "with one year."
+        )
+
+
 def _runs_in_fours(fields: np.ndarray) -> bool:
     """Whether 2020-4 is followed by 2021-1, which makes them quarters."""
     periods = np.unique(4 * fields[:, 0] + fields[:, 1])
@@ -122,7 +132,7 @@ def _days(fields: np.ndarray) -> np.ndarray:
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     real = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
-    return np.where(real & (year >= 1000) & (year < 2300), days, np.datetime64("NaT", "D"))
+    return np.where(real & (year >= 1000) & (year <= 9999), days, np.datetime64("NaT", "D"))
 
 
 def _check_real(written: Written, days: np.ndarray, reading: str = "") -> None:

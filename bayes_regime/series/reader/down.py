@@ -82,8 +82,9 @@ def read_down(grid: Grid, filled: list[int], options: Options) -> Table:
 def _column(grid: Grid, field: Field, line: _Timeline) -> Column:
     cells = grid.column(field.index, line.rows)
     # Beside the dates, a column called "month" repeats them.
-    counter = field.counts_rows or (words.names_dates(field.title) and field.mostly(_is_whole))
-    holds = COUNTER if counter else contents(cells)
+    part = words.names_unit(field.title, words.CALENDAR - words.DATE) and field.mostly(_is_whole)
+    coded = words.names_dates(field.title) and field.mostly(parse_any) and field.mostly(is_number)
+    holds = COUNTER if field.counts_rows or part or coded else contents(cells)
     return Column(field.name, cells, line.when, line.rows, [field.index] * len(cells), holds)
 
 
@@ -186,7 +187,7 @@ def _check_strays(
         row, label = grid.rows[body[i]], dates.labels[i]
         has_numbers = any(is_number(field.cells[i]) for field in values)
         opening = next((cell for cell in row if cell != ""), "")
-        aside = words.is_total(label) or words.is_total(opening) or words.is_note(opening)
+        aside = words.is_total(label or opening) or words.is_note(opening)
         repeated = heading.row is not None and row == grid.rows[heading.row]
         # A mistyped date is refused even beside a gap, or that gap would vanish.
         mistyped = i < last and text(label)[:1].isdigit() and len(words.words(label)) < 2

@@ -1,6 +1,7 @@
 """Where a table with one row per date starts, and what its columns are called."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from bayes_regime.errors import InputError
@@ -38,7 +39,7 @@ class _Shape:
 
     grid: Grid
     columns: list[int]  # those that mostly hold numbers or dates
-    key: int  # the one that identifies a row: the dates, or else the first
+    key: int  # the one that identifies a row: the dates, or else the first numbers
     dated: bool
 
     def others(self, row: int) -> list[Cell]:
@@ -58,7 +59,8 @@ class _Shape:
         key, numbers = self.grid.cell(row, self.key), any(map(is_number, self.others(row)))
         if self.dated:
             return self.has_key(row) or (numbers and (is_gap(key) or _has_digit(key)))
-        return self.has_key(row) or numbers or (key != "" and is_gap(key))
+        faulty = len(self.columns) == 1 and _is_faulty_number(key)
+        return self.has_key(row) or numbers or faulty or (key != "" and is_gap(key))
 
 
 def find_heading(grid: Grid, filled: list[int]) -> Heading:
@@ -87,6 +89,10 @@ def _is_value(cell: Cell) -> bool:
     return is_number(cell) or parse(cell) is not None
 
 
+def _is_faulty_number(cell: Cell) -> bool:
+    return bool(re.search(r"^[\d#]|\d[.,]\d", text(cell)))
+
+
 def _has_digit(cell: Cell) -> bool:
     return any(character.isdigit() for character in text(cell))
 
@@ -94,7 +100,7 @@ def _has_digit(cell: Cell) -> bool:
 def _shape(grid: Grid, rows: list[int]) -> _Shape:
     sample = [row for row in spread(rows, 60) if any(map(is_number, grid.rows[row]))]
     sample = sample or [row for row in spread(rows, 60) if any(map(parse, grid.rows[row]))]
-    columns, dated = [], []
+    columns, dated, numeric = [], [], []
     for j in range(grid.width(sample)):
         cells = [cell for cell in grid.column(j, sample) if not is_gap(cell)]
         if cells and 2 * sum(map(_is_value, cells)) >= len(cells):
@@ -102,12 +108,14 @@ def _shape(grid: Grid, rows: list[int]) -> _Shape:
             stamps = [stamp for stamp in map(parse, cells) if stamp and stamp.year is not None]
             if 2 * len(stamps) >= len(sample):
                 dated.append(j)
+            if any(map(is_number, cells)):
+                numeric.append(j)
     if not columns:
         raise InputError(
             f"No rows of numbers were found. The file begins with {quoted(_opening(grid, rows))}. "
             "Check that it is the right file, and that each number has a cell of its own."
         )
-    return _Shape(grid, columns, (dated or columns)[0], bool(dated))
+    return _Shape(grid, columns, (dated or numeric or columns)[0], bool(dated))
 
 
 def _opening(grid: Grid, rows: list[int]) -> str:
@@ -142,13 +150,16 @@ def _rank(shape: _Shape, row: int, top: bool) -> tuple[int | bool, ...]:
     keyed = words.names_dates(key) or fold(key) in words.SERIES_KEYS
     if shape.has_key(row) or (is_gap(key) and key != "" and not top):
         return (0,)
+    if len(shape.columns) == 1 and not top and _is_faulty_number(key):
+        return (0,)
     cells = shape.others(row) if len(shape.columns) > 1 else [key]
     # Only a row that is plainly the header may use numbers as names.
     numbers_allowed = keyed or (top and not _has_digit(key))
     if not numbers_allowed and any(map(is_number, cells)):
         return (0,)
     names = {text(cell) for cell in cells} - {""}
-    units = all(re.fullmatch(r"[(\[].*[)\]]|%", name) for name in names)
+    units = all(re.fullmatch(r"[(\[].*[)\]]|%|.*= ?100", name) for name in names)
+    units = units or fold(key) in words.UNIT_KEYS
     return len(names), not units, keyed, key != ""
 
 
@@ -184,7 +195,7 @@ def _titles(shape: _Shape, header: int, above: list[int], width: int) -> list[st
 
 def _grouped(titles: list[str], groups: list[Cell], *, before: bool) -> list[str]:
     """Tell repeated names apart by the heading above or below them."""
-    repeated = {title for title in titles if title and titles.count(title) > 1}
+    repeated = {title for title, count in Counter(titles).items() if title and count > 1}
     return [
         (f"{text(group)} {title}" if before else f"{title} {text(group)}").strip()
         if title in repeated

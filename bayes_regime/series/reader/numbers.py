@@ -13,7 +13,7 @@ from bayes_regime.series.reader.options import spelled
 Where = Callable[[int], str]  # from a position among the cells to its place in the file
 
 _GAP = re.compile(
-    r"|-+|\.+|…|:( ?[a-z]{1,3})?|[x/?]|\[[a-z]\]|#?n[./]?a\.?|<na>|nan|nat|null|none|n\.?d\.?",
+    r"|-+|\.+|\*+|…|:( ?[a-z]{1,3})?|[x/?]|\[[a-z]\]|#?n[./]?a\.?|<na>|nan|nat|null|none|n\.?d\.?",
     re.IGNORECASE,
 )
 _CURRENCY = (
@@ -30,6 +30,7 @@ _NUMBER = re.compile(
     (?:\ ?(?:{_FLAG.replace(" ", "[ ]")}))?""",
     re.VERBOSE,
 )
+SIMPLE_NUMBER = re.compile(r"-?\d+[.,]?\d*")
 _BARE = re.compile(r"-?\d+(?:[.,]\d+)*")
 
 
@@ -53,7 +54,7 @@ def is_gap(cell: Cell) -> bool:
 
 
 def is_number(cell: Cell) -> bool:
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or SIMPLE_NUMBER.fullmatch(cell):
         return True
     match = _NUMBER.fullmatch(cell)
     return match is not None and bool(_fitting_marks([match["digits"]]))

@@ -32,14 +32,19 @@ def find_periods(grid: Grid, filled: list[int]) -> Periods | None:
     for position, row in enumerate(filled[:HEAD]):
         cells = grid.rows[row]
         stamps = periods_in(cells)
-        # Below a row of periods, only months under years are more heading and not yet data.
-        if stamps and (found is None or not any(map(is_number, cells[min(stamps) :]))):
+        if stamps and (found is None or _refines(stamps, cells, found)):
             found = Periods(row, stamps, filled[:position], filled[position + 1 :])
         elif found and any(is_number(grid.cell(row, j)) for j in found.stamps):
             return found if _heads(grid, found, row) else None
         elif sum(is_number(cell) or bool(parse(cell)) for cell in cells) > 1 and not _years(cells):
             return None
     return None
+
+
+def _refines(stamps: dict[int, Stamp], cells: Row, above: Periods) -> bool:
+    """Whether a second row of periods is more heading, as months under years are, and not data."""
+    written = not any(map(is_number, cells[min(stamps) :]))
+    return written or len(above.stamps) == 1 < len(stamps)
 
 
 def periods_in(cells: Row) -> dict[int, Stamp]:
@@ -49,7 +54,7 @@ def periods_in(cells: Row) -> dict[int, Stamp]:
         return {month: Stamp("month", None, month) for month in range(1, 13)}
     stamps = {j: stamp for j, cell in enumerate(cells) if (stamp := _period(cell))}
     if len(stamps) < 2:
-        return {}
+        return _lone_year(labels) or _coded_dates(labels)
     others = [cell for j, cell in enumerate(cells) if j not in stamps and cell != ""]
     later = [j for j in range(min(stamps), len(cells)) if j not in stamps and cells[j] != ""]
     if any(map(is_number, others)) or len(later) > len(stamps):
@@ -58,6 +63,25 @@ def periods_in(cells: Row) -> dict[int, Stamp]:
     if "year" in kinds and len(stamps) == 2 and len(kinds) > 1:
         return {}  # a date, then a value that looks like a year
     return stamps if kinds != {"year"} or _runs_like_years(stamps) else {}
+
+
+def _lone_year(labels: list[str]) -> dict[int, Stamp]:
+    """One year over a column of values, as in a table of a single year."""
+    years = {j: Stamp("year", year) for j, label in enumerate(labels) if (year := year_of(label))}
+    others = [label for j, label in enumerate(labels) if label and j not in years]
+    by_part = all(words.names_unit(label, words.MONTH | words.QUARTER) for label in others)
+    return years if by_part and 0 not in years else {}
+
+
+def _coded_dates(labels: list[str]) -> dict[int, Stamp]:
+    """Numbers such as 202001 or 43831, if they are a month or a quarter apart."""
+    coded = {j: parse_any(label) for j, label in enumerate(labels) if is_number(label)}
+    stamps = {j: stamp for j, stamp in coded.items() if stamp}
+    if len(stamps) < max(3, len(coded)) or any(map(parse, labels)):
+        return {}
+    steps = abs(np.diff([12 * (stamp.year or 0) + stamp.month for stamp in stamps.values()]))
+    days = {min(stamp.day, 28) for stamp in stamps.values()}
+    return stamps if set(steps) in ({1}, {3}) and days in ({1}, {28}) else {}
 
 
 def _period(cell: Cell) -> Stamp | None:
@@ -89,7 +113,7 @@ def _heads(grid: Grid, periods: Periods, row: int) -> bool:
         full = len(periods.stamps) >= {"month": 12, "quarter": 4, "half": 2}[min(kinds)]
         return full or not coded or any(map(_has_year, (grid.rows[i] for i in periods.above)))
     heading = grid.rows[periods.row][: periods.first]
-    if own and any(map(words.names_dates, heading)):
+    if own and (len(periods.stamps) == 1 or any(map(words.names_dates, heading))):
         return False
     return bool(labels) or sum(any(map(is_number, grid.rows[i])) for i in periods.body[:5]) == 1
 

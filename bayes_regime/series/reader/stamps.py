@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bayes_regime.series.reader import words
 from bayes_regime.series.reader.grid import Cell, fold, text
+from bayes_regime.series.reader.numbers import SIMPLE_NUMBER
 
 
 class Stamp(NamedTuple):
@@ -46,6 +47,8 @@ def parse(cell: Cell) -> Stamp | None:
     """Read a cell that cannot be taken for a number, such as 2020-01-31, 2020Q1 or Maret."""
     if not isinstance(cell, str) or not 0 < len(cell) <= 60:
         return None
+    if SIMPLE_NUMBER.fullmatch(cell):
+        return None
     if ":" in cell and (clock := _TIME.search(cell)):
         return _at_time(_day_or_period(cell[: clock.start()]), clock)
     return _day_or_period(cell)
@@ -73,7 +76,8 @@ def _at_time(stamp: Stamp | None, clock: re.Match[str]) -> Stamp | None:
     if stamp is None or stamp.kind not in ("day", "unordered") or hour > 24 or int(minutes) > 59:
         return None
     elapsed = 3600 * hour + 60 * int(minutes) + float(seconds or 0)
-    return Stamp(*stamp[:4], elapsed, _offset(zone) if zone else None)
+    offset = _offset(zone) if zone else None
+    return Stamp(stamp.kind, stamp.year, stamp.month, stamp.day, elapsed, offset)
 
 
 def _offset(zone: str) -> int:
@@ -111,7 +115,7 @@ def _from_tokens(tokens: list[str], label: str) -> Stamp | None:
     if len(names) == 2 and len(numbers) == 2 and names[0] in words.weekdays():
         names = names[1:]
     if len(names) > 1:
-        return None
+        return _two_months(names, numbers)
     if names[0] in _UNITS:
         # "2M" and "3K" are amounts, while "M2" and "3Q" are periods.
         amount = len(numbers) == 1 and tokens[-1] in ("m", "k", "t", "h", "s")
@@ -120,6 +124,16 @@ def _from_tokens(tokens: list[str], label: str) -> Stamp | None:
         return _week(numbers)
     month = words.month_number(names[0])
     return _named_month(month, numbers) if month else None
+
+
+def _two_months(names: list[str], numbers: list[str]) -> Stamp | None:
+    """One month in two languages, or the first and last months of a quarter."""
+    first, last = words.month_number(names[0]), words.month_number(names[1])
+    stamp = _named_month(first, numbers) if first and len(names) == 2 else None
+    if stamp is None or stamp.kind != "month" or first == last:
+        return stamp if first == last else None
+    is_quarter = (first, last) in ((1, 3), (4, 6), (7, 9), (10, 12))
+    return stamp._replace(kind="quarter") if is_quarter else None
 
 
 def _without_names(numbers: list[str], label: str) -> Stamp | None:

@@ -36,8 +36,11 @@ CALENDAR = YEAR | MONTH | QUARTER | HALF | WEEK | DAY | DATE
 ENGLISH = _set("year month quarter week day date ds datetime timestamp time period observation")
 _QUALIFIERS = _set("observation obs ref reference trade trading calendar end ending start of utc")
 
-NUMBERING = _set("no nr num nomor number n # index idx id row rownames obs t unnamed:0 x")
+NUMBERING = _set("no nr nomor # id row rownames obs unnamed:0")
+# These may also name a series, so they mean numbering only in the first column.
+LEADING_NUMBERING = _set("n t x num number index idx") | {""}
 SERIES_KEYS = _set("cdid series_id series_key series_code")
+UNIT_KEYS = _set("unit units satuan einheit ticker")
 _TOTAL = _set(
     "total totals subtotal totale totaal sum summe gesamt insgesamt jumlah annual annually yearly "
     "year ytd tahunan tahun setahun jahr jahresdurchschnitt anual annuel average avg mean rata "
