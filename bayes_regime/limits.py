@@ -6,6 +6,7 @@ from bayes_regime.errors import InputError
 
 MAX_ROWS = 1_000_000
 MAX_FILE_BYTES = 200_000_000  # unpacked, for a workbook or a Parquet file
+MAX_REGIMES = 20
 MAX_STATES = 4_096  # joint states of the mean form: regimes ** (order + 1)
 MAX_FILTER_CELLS = 100_000_000  # numbers that one pass of a filter keeps
 MAX_COEFFICIENTS = 500

@@ -1,0 +1,179 @@
+"""From a problem to a record: by NUTS, by maximum likelihood, or from a user's draws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_regime.arrays import Array, Draws, Params, count
+from bayes_regime.checks import listing, one_of
+from bayes_regime.core.problem import Problem
+from bayes_regime.core.record import Record
+from bayes_regime.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    IdentificationWarning,
+    InputError,
+    RegimeWarning,
+)
+from bayes_regime.inference import stack
+from bayes_regime.inference.optimizer import Estimate
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "mle"
+    draws: int = 1000
+    tune: int = 1
+    chains: int = 1
+    cores: int | None = None
+    target_accept: float = 0.8
+    progressbar: bool = False
+
+
+def estimate(
+    problem: Problem, settings: Settings, seed: int, initvals: Mapping[str, Any] | None
+) -> tuple[Record, list[RegimeWarning]]:
+    given = {} if initvals is None else checked_params(problem, initvals, partial=True)
+    if settings.method == "bayes":
+        return _sample(problem, settings, seed, given), []
+    found = problem.maximize(problem.estimate.params | given) if given else problem.estimate
+    rows = len(problem.design.observations.y)
+    record = Record(
+        "mle",
+        found.params,
+        seed,
+        rows,
+        size=settings.draws,
+        errors=found.standard_errors(),
+        history=found.history,
+        notes=problem.notes("mle"),
+    )
+    if given:  # this estimate cannot be found again from the data alone
+        record = replace(record, draws=found.draw(record.size, record.rng("draws")))
+    return record, _estimate_trouble(found)
+
+
+def pymc_model(problem: Problem) -> pm.Model:
+    stack.arviz()
+    from bayes_regime.inference import graph
+
+    check_priors(problem)
+    return graph.build_model(problem.sampled_space, problem.likelihood, problem.label)
+
+
+def check_priors(problem: Problem) -> None:
+    from bayes_regime.inference import graph
+
+    for name in problem.model.priors or {}:
+        one_of("a key of priors", name, [p.name for p in problem.parameters])
+    for parameter in problem.parameters:
+        if not parameter.default:
+            graph.check_prior(parameter)
+
+
+def _sample(problem: Problem, settings: Settings, seed: int, given: Params) -> Record:
+    model, space = pymc_model(problem), problem.sampled_space
+    from bayes_regime.inference.sampler import sample
+
+    starts = problem.starts()
+    if given:
+        starts = space.pack(space.unpack(starts[0]) | given)[None]
+    options = {name: value for name, value in vars(settings).items() if name != "method"}
+    theta, statistics = sample(model, space, starts, seed=seed, **options)
+    draws = space.unpack(theta.reshape(-1, space.size))
+    return _posterior(problem, draws, settings.chains, statistics, seed)
+
+
+def adopt(problem: Problem, idata: Any, seed: int) -> Record:
+    posterior = stack.group(idata, "posterior")
+    if posterior is None:
+        raise InputError("idata has no posterior group. Pass what pm.sample returned.")
+    draws = {}
+    for p in problem.sampled_space.parameters:
+        if p.name not in posterior:
+            raise InputError(
+                f"The posterior has no {p.name!r}; it holds {listing(list(posterior.data_vars), 12)}"
+                ". Sample the model that build() returns, and keep its deterministics."
+            )
+        values = posterior[p.name].transpose("chain", "draw", ...).to_numpy()
+        if values.shape[2:] != p.shape or not np.isfinite(values).all():
+            raise InputError(
+                f"The posterior's {p.name} must be finite with shape {p.shape} in each draw; its "
+                f"shape is {values.shape[2:]}. Was it sampled from another model?"
+            )
+        draws[p.name] = np.array(values.reshape(values.shape[0] * values.shape[1], *p.shape), float)
+    found = stack.group(idata, "sample_stats")
+    statistics = {
+        str(name): value.to_numpy()
+        for name, value in (found.items() if found is not None else ())
+        if value.dims == ("chain", "draw") and value.dtype.kind in "biuf"
+    }
+    check_priors(problem)
+    return _posterior(problem, draws, posterior.sizes["chain"], statistics, seed)
+
+
+def _posterior(
+    problem: Problem, draws: Draws, chains: int, statistics: dict[str, Array], seed: int
+) -> Record:
+    rows = len(problem.design.observations.y)
+    record = Record("bayes", {}, seed, rows, chains, count(draws), sample_stats=statistics)
+    draws = problem.complete(draws, record.rng("complete"))
+    return replace(record, params=problem.point(draws), draws=draws, notes=problem.notes("bayes"))
+
+
+def checked_params(problem: Problem, params: Any, *, partial: bool = False) -> Params:
+    """A user's parameter values as arrays of the right shapes, or a refusal."""
+    known = {p.name: p for p in problem.parameters}
+    if not isinstance(params, Mapping):
+        raise InputError(f"Give parameter values as a dict with keys {listing(list(known), 12)}.")
+    values = {}
+    for name, value in params.items():
+        vacuous = name not in known and np.size(value) <= (name == "transition")
+        if not vacuous:  # such as no AR terms at order 0, or the [[1]] of one regime
+            values[name] = known[one_of("a parameter's name", name, known)].checked(value)
+    if partial:
+        return values
+    values = problem.implied() | values
+    missing = [f"{name} of shape {p.shape}" for name, p in known.items() if name not in values]
+    if missing:
+        raise InputError(f"params lacks {listing(missing, 12)}.")
+    return problem.check_params({name: values[name] for name in known})
+
+
+def _estimate_trouble(found: Estimate) -> list[RegimeWarning]:
+    trouble: list[RegimeWarning] = []
+    if labels := found.boundary_labels():
+        values = {
+            label: value
+            for p in found.space.parameters
+            for label, value in zip(p.labels, found.params[p.name].ravel(), strict=True)
+        }
+        shown = [f"{name} = {round(values[name], 9) if 'transition' in name else values[name]:.3g}" for name in labels]
+        trouble.append(
+            BoundaryWarning(
+                f"Estimated on the boundary: {listing(shown)}. Such a value has no standard error "
+                "and is held fixed in intervals and forecasts. The Bayesian fit shows the doubt."
+            )
+        )
+    if found.flat:
+        trouble.append(
+            IdentificationWarning(
+                "The likelihood is flat in some direction, so some parameters are not determined "
+                "and their standard errors are huge. Use a smaller model, or the Bayesian fit."
+            )
+        )
+    elif not found.converged:
+        trouble.append(
+            ConvergenceWarning(
+                "The optimiser stopped where the likelihood is still rising. Give initvals, use "
+                "a smaller model, or use the Bayesian fit."
+            )
+        )
+    return trouble

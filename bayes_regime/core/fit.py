@@ -1,0 +1,466 @@
+"""A fit is a set of parameter draws. Every result is written once, against draws."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_regime.arrays import Array, Draws, Params, Seed, as_draws, count, take, thin
+from bayes_regime.checks import number, one_of, seed_from, several
+from bayes_regime.core import diagnostics, display, forecasting, idata, storage, summary
+from bayes_regime.core.criteria import information_criteria
+from bayes_regime.core.description import describe
+from bayes_regime.core.estimation import Settings
+from bayes_regime.core.forecast import Forecast
+from bayes_regime.core.onestep import OneStep
+from bayes_regime.core.problem import Problem
+from bayes_regime.core.record import Record
+from bayes_regime.core.simulation import replicate, require_room
+from bayes_regime.errors import ExplosiveWarning, RegimeWarning
+from bayes_regime.inference import stack
+from bayes_regime.inference.priors import Prior
+from bayes_regime.limits import MAX_DRAWS, MAX_HORIZON, whole_number
+from bayes_regime.series.observations import extend
+from bayes_regime.series.transform import Transform
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POINTWISE_CELLS = 5_000_000  # draws x rows above which `idata` leaves the pointwise groups out
+_SCALES = ("original", "transformed")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(display.Printable):
+    """A model, its data, and draws of its parameters. Made by ``fit``, ``fix`` or `load`.
+
+    A Bayesian fit averages fitted values, residuals and hidden states over its draws. An MLE fit
+    evaluates them at the estimate, and uses its draws for intervals and forecasts. Results by date
+    cover the rows that are scored. ``warnings`` holds the `RegimeWarning` instances that the fit
+    gave.
+
+    >>> import bayes_regime as br
+    >>> y = br.datasets.load("us_gnp")["growth"]
+    >>> fit = br.MSAR(order=4, switching="level").fit(y, method="mle", random_seed=1)
+    >>> fit.nobs, round(fit.loglik, 2), round(fit.aic, 1)
+    (131, -181.26, 380.5)
+    >>> fit.summary().loc["level[1]", ["mean", "sd"]].round(3).tolist()
+    [1.164, 0.075]
+    >>> bool(np.allclose(fit.fitted() + fit.residuals(), y.iloc[4:]))
+    True
+    >>> fit.diagnostics().index[:3].tolist()
+    ['kolmogorov_smirnov', 'jarque_bera', 'ljung_box']
+    """
+
+    _problem: Any  # the family's Problem
+    _record: Record
+    warnings: tuple[RegimeWarning, ...]
+
+    # What was fitted
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._problem.model
+
+    @property
+    def method(self) -> str:
+        """``"bayes"``, ``"mle"`` or ``"fixed"``."""
+        return self._record.method
+
+    @property
+    def params(self) -> Params:
+        """The MLE or the posterior mean (for SETAR, given the likeliest delay), by name."""
+        return {name: np.array(value) for name, value in self._record.params.items()}
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows scored."""
+        return int(self._problem.scored.sum())
+
+    @property
+    def transform(self) -> Transform:
+        """The model's transform, with ``"auto"`` settled."""
+        return self._problem.design.transform
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The priors with their final numbers. Printing the fit shows any floor or centring."""
+        return {p.name: p.prior for p in self._training.parameters if p.size}
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The optimiser's iterations from its best start: ``stage`` and ``loglik``."""
+        mle = self._mle
+        table = pd.DataFrame(mle._record.history, columns=["stage", "loglik"])
+        table["loglik"] += mle._training.design.log_jacobian[mle._training.scored].sum()
+        return table.rename_axis("iteration")
+
+    @cached_property
+    def idata(self) -> Any:
+        """The ArviZ container. If draws x rows is large, see `pointwise_idata`."""
+        if self._record.size * self.nobs <= _POINTWISE_CELLS:
+            return self.pointwise_idata()
+        return stack.container(idata.basic_groups(self._problem, self._record, self._draws))
+
+    def pointwise_idata(self) -> Any:
+        """`idata` with one-step ``log_likelihood`` and ``posterior_predictive``, however large."""
+        parts = self._problem, self._record, self._draws
+        return stack.container(idata.basic_groups(*parts) | idata.pointwise_groups(*parts))
+
+    # Parameters
+
+    def summary(self, prob: float = 0.9) -> pd.DataFrame:
+        """Each parameter's ``mean``, ``sd`` and equal-tailed interval (``lower``, ``upper``).
+
+        A Bayesian fit adds ``ess_bulk``, ``ess_tail`` and ``r_hat``. For an MLE, ``mean`` and
+        ``sd`` are the estimate and its standard error (NaN where it is held: on a boundary, or a
+        threshold), with ``t`` and ``p_value`` for coefficients; its draws are not MCMC draws.
+        """
+        prob = number("prob", prob, 0, 1)
+        if self.method == "bayes":
+            return summary.posterior_table(self._entries, prob).join(self._convergence)
+        if self.method == "fixed":
+            return summary.posterior_table(self._entries, prob).fillna(0.0)
+        df = int(self._training.scored.sum()) - self._training.n_parameters
+        return summary.estimate_table(self._shown, self._record, self._entries, prob, df)
+
+    def cross_check(self) -> pd.DataFrame:
+        """The posterior beside the MLE, by parameter. Whichever is missing is estimated now.
+
+        ``difference`` is in posterior standard deviations. ``agree`` is False, and ``note`` says
+        how, where the two are more than a standard error apart or one is half as wide again.
+        """
+        posterior = self._posterior
+        estimate, errors = self._aligned(self._training_mle._record, posterior._record.params)
+        return summary.cross_check(
+            summary.entries(self._shown, posterior._draws),
+            summary.point_entries(self._shown, estimate),
+            summary.point_entries(self._shown, errors),
+        )
+
+    @cached_property
+    def probability_stable(self) -> float:
+        """The share of draws under which the process does not explode."""
+        return float(self._problem.is_stable(self._problem.affordable(self._draws, 1000)).mean())
+
+    # Likelihood
+
+    def log_density(self) -> pd.Series:
+        """log p(y_t | the past) at `params`, by date, with the transform's Jacobian."""
+        step = self._problem.one_step(as_draws(self._record.params))
+        jacobian = self._problem.design.log_jacobian[self._problem.scored]
+        return self._dated(step.log_density[0] + jacobian, "log_density")
+
+    @cached_property
+    def loglik(self) -> float:
+        """The sum of `log_density`."""
+        return float(self.log_density().sum())
+
+    @property
+    def aic(self) -> float:
+        """-2 loglik + 2 k, at the MLE. Estimated thresholds, delay and lambda count in k."""
+        return self._criteria["aic"]
+
+    @property
+    def aicc(self) -> float:
+        """AIC + 2 k (k + 1) / (nobs - k - 1)."""
+        return self._criteria["aicc"]
+
+    @property
+    def bic(self) -> float:
+        """-2 loglik + k log(nobs), at the MLE."""
+        return self._criteria["bic"]
+
+    # One step ahead
+
+    def fitted(self, scale: Literal["original", "transformed"] = "original") -> pd.Series:
+        """E[z_t | the past], never smoothed; on the original scale, its inverse transform."""
+        design, scored = self._problem.design, self._problem.scored
+        if one_of("scale", scale, _SCALES) == "transformed":
+            return self._dated(self._average(OneStep.mean), "fitted")
+        return self._dated(self._average(lambda s: design.restore_one_step(s.mean(), scored)), "fitted")
+
+    def residuals(self, kind: Literal["raw", "standardized", "quantile"] = "raw") -> pd.Series:
+        """One-step errors on the transformed scale.
+
+        ``"standardized"`` divides by the predictive standard deviation. ``"quantile"`` is the
+        normal score of the predictive distribution function: standard normal if the model is
+        right, even where that distribution is a mixture.
+        """
+        z = self._problem.design.z[self._problem.scored]
+        formulas: dict[str, Callable[[OneStep], Array]] = {
+            "raw": lambda step: z - step.mean(),
+            "standardized": lambda step: (z - step.mean()) / step.sd(),
+            "quantile": lambda step: step.normal_score(z),
+        }
+        return self._dated(self._average(formulas[one_of("kind", kind, formulas)]), "residual")
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Tests on the quantile residuals, by ``statistic``, ``p_value``, ``df``, ``conclusion``."""
+        return diagnostics.tabulate(self._tests())
+
+    def predictive_check(self, *, draws: int = 500, random_seed: Seed = None) -> pd.DataFrame:
+        """Features of the transformed series, beside those of whole series drawn from the fit.
+
+        Columns: ``observed``, the replicates' ``median`` and 90% interval, and a two-sided
+        ``p_value``. A small one marks a feature that the model cannot produce.
+        """
+        return diagnostics.check_table(*self._replicated(draws, seed_from(random_seed)))
+
+    # The future
+
+    def forecast(
+        self,
+        horizon: int,
+        exog: Any = None,
+        *,
+        draws: int = 4000,
+        shocks: Literal["model", "resampled"] = "model",
+        random_seed: Seed = None,
+    ) -> Forecast:
+        """Simulate ``draws`` paths that carry parameter, regime and noise uncertainty.
+
+        ``exog`` gives the future regressors by name. With ``shocks="resampled"`` the noise comes
+        from the fit's own residuals, recent ones more often, and not from the model's normal or t.
+
+        >>> import bayes_regime as br
+        >>> fit = br.TVP().fit(br.datasets.load("nile")["flow"], method="mle", random_seed=1)
+        >>> fit.forecast(2, random_seed=1).summary().index.tolist()
+        [1971, 1972]
+        """
+        rows = self._problem.design.future(whole_number("horizon", horizon, 1, MAX_HORIZON), exog)
+        size = whole_number("draws", draws, 1, MAX_DRAWS)
+        require_room(size, len(rows))
+        pool = None if one_of("shocks", shocks, ("model", "resampled")) == "model" else self._shocks
+        rng = np.random.default_rng(seed_from(random_seed))
+        result = forecasting.forecast(self._problem, self._draws, rows, size, rng, pool)
+        _warn(result.warnings, stacklevel=3)
+        return result
+
+    def impulse_response(
+        self,
+        horizon: int,
+        *,
+        shocks: Sequence[float] = (-2, -1, 1, 2),
+        prob: float = 0.9,
+        scale: Literal["original", "transformed"] = "original",
+        random_seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Generalised responses: how a shock at step 0 moves the expected path, up to ``horizon``.
+
+        Rows are (``regime`` at the shock, ``shock`` in units of that regime's sigma, ``step``);
+        columns are ``mean``, ``lower`` and ``upper``. Later regimes and noise are averaged over, and
+        regressors stay at their last values.
+
+        >>> import bayes_regime as br
+        >>> fit = br.MSAR(regimes=1).fix([1, 3, 2], {"level": 0, "ar": [0.5], "sigma": 2})
+        >>> fit.impulse_response(2, shocks=[1])["mean"].round(6).tolist()
+        [2.0, 1.0, 0.5]
+        """
+        design, steps = self._problem.design, whole_number("horizon", horizon, 1, MAX_HORIZON) + 1
+        original = one_of("scale", scale, _SCALES) == "original"
+        design.require_history(self._problem.presample, self._problem.memory)
+        last = design.observations.exog.loc[: design.observations.ordinals[-1]].ffill().tail(1)
+        rows = design.future(steps, last.iloc[0].to_dict() if last.size else None)
+        sizes = [number("each of shocks", shock) for shock in several(shocks)]
+        centre = None if self.method == "bayes" else self._central
+        options = number("prob", prob, 0, 1), original, seed_from(random_seed)
+        return forecasting.impulse_response(self._problem, self._draws, centre, rows, sizes, *options)
+
+    def update(self, y_new: Any, exog: Any = None, *, refit: bool = False) -> Self:
+        """A new fit on the series extended by ``y_new``, which may overlap it if it agrees.
+
+        The same draws and transform are filtered through the new rows, unless ``refit``.
+
+        >>> import bayes_regime as br
+        >>> y = br.datasets.load("nile")["flow"]
+        >>> br.TVP().fit(y.loc[:1960], method="mle").update(y.loc[1961:]).nobs
+        99
+        """
+        design = self._problem.design
+        observations = extend(design.observations, y_new, exog)
+        if refit:
+            settings = self._settings(self.method)
+            problem = self.model._problem(observations)
+            return self.model._estimate(problem, settings, self._record.seed)._announce()
+        problem = self.model._bind(replace(design, observations=observations))
+        return type(self)(problem, replace(self._record, draws=self._draws), self.warnings)
+
+    # Output
+
+    def plot(self, kind: Literal["overview", "residuals", "check"] = "overview") -> Figure:
+        """The family's overview, the quantile residuals, or the posterior-predictive check."""
+        from bayes_regime.plots import checks
+
+        if one_of("kind", kind, ("overview", "residuals", "check")) == "overview":
+            return self._overview()
+        if kind == "check":
+            return checks.predictive_figure(*self._replicated(500, self._record.seed))
+        return checks.residual_figure(self._with_gaps(self.residuals("quantile")))
+
+    def plot_impulse_response(
+        self, horizon: int, *, shocks: Sequence[float] = (-2, -1, 1, 2), random_seed: Seed = None
+    ) -> Figure:
+        """`impulse_response` with its 90% bands, a panel for each regime."""
+        from bayes_regime.plots.forecasts import impulse_figure
+
+        table = self.impulse_response(horizon, shocks=shocks, random_seed=random_seed)
+        return impulse_figure(table, self._problem.design.name)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file that `load` restores. A failure leaves an earlier file as it was."""
+        record = replace(self._record, draws=self._draws)
+        storage.write(path, self._problem, record, self.warnings)
+
+    def _sections(self) -> list[display.Section]:
+        return describe(self._training, self._problem, self._record, self.summary(), self.loglik, self.warnings)
+
+    # What a family adds or refines
+
+    @abstractmethod
+    def _overview(self) -> Figure: ...
+
+    def _family_trouble(self) -> list[RegimeWarning]:
+        return []
+
+    def _aligned(self, mle: Record, posterior: Params) -> tuple[Params, Params]:
+        """The MLE and its standard errors, with regimes labelled as in the posterior."""
+        return mle.params, mle.errors
+
+    def _tests(self) -> dict[str, diagnostics.Test]:
+        residuals = self._with_gaps(self.residuals("quantile")).to_numpy()
+        fitted = self._with_gaps(self.fitted("transformed")).to_numpy()
+        predictors = np.column_stack([fitted, np.arange(len(fitted))])
+        period = self._problem.design.observations.calendar.seasonal_period
+        return diagnostics.residual_tests(residuals, predictors, self._lags_estimated, period)
+
+    @property
+    def _lags_estimated(self) -> int:
+        return 0 if self.method == "fixed" else self._problem.order
+
+    @cached_property
+    def _entries(self) -> pd.DataFrame:
+        return summary.entries(self._shown, self._draws)
+
+    # Shared workings
+
+    @cached_property
+    def _training(self) -> Problem:
+        return self._problem.head(self._record.trained)
+
+    @property
+    def _shown(self) -> list[Any]:
+        return [p for p in self._training.parameters if p.size]
+
+    @cached_property
+    def _draws(self) -> Draws:
+        if self._record.draws is not None:
+            return self._record.draws
+        return self._training.estimate.draw(self._record.size, self._record.rng("draws"))
+
+    @property
+    def _central(self) -> Draws:
+        """What results by date are averaged over."""
+        if self.method == "bayes":
+            return self._problem.affordable(self._draws)
+        return as_draws(self._record.params)
+
+    @cached_property
+    def _shocks(self) -> Array:
+        """Residuals on the scale of the model's unit noise."""
+        z = self._problem.design.z[self._problem.scored]
+        return self._average(lambda step: step.unit_shock(z), thin(self._central, 200))
+
+    @cached_property
+    def _convergence(self) -> pd.DataFrame:
+        return summary.convergence(self._entries, self._record.chains)
+
+    @cached_property
+    def _mle(self) -> Self:
+        """On all the rows that this fit has."""
+        if self._training is self._problem:
+            return self._training_mle
+        return self.model._estimate(self._problem, Settings(), self._record.seed)
+
+    @cached_property
+    def _training_mle(self) -> Self:
+        if self.method == "mle":
+            return self
+        return self.model._estimate(self._training, Settings(), self._record.seed)
+
+    @cached_property
+    def _posterior(self) -> Self:
+        if self.method == "bayes":
+            return self
+        fit = self.model._estimate(self._training, self._settings("bayes"), self._record.seed)
+        return fit._announce()
+
+    @cached_property
+    def _criteria(self) -> dict[str, float]:
+        return information_criteria(self._mle.loglik, self._n_parameters, self.nobs)
+
+    @property
+    def _n_parameters(self) -> int:
+        transform = self.model.transform
+        return self._problem.n_parameters + int(bool(transform and transform.boxcox == "auto"))
+
+    def _settings(self, method: str) -> Settings:
+        """Those of this fit where it used ``method``, and else the family's usual ones."""
+        record = self._record
+        if method != "bayes":
+            return Settings(draws=record.size) if self.method == "mle" else Settings()
+        draws, tune, accept = self.model._sampling
+        chains, draws = (record.chains, record.size // record.chains) if self.method == method else (4, draws)
+        return Settings("bayes", draws, tune, chains, None, accept)
+
+    def _average(self, formula: Callable[[OneStep], Array], draws: Draws | None = None) -> Array:
+        draws = draws or self._central
+        steps = map(self._problem.one_step, self._problem.chunks(draws))
+        return sum(formula(step).sum(axis=0) for step in steps) / count(draws)
+
+    def _replicated(self, size: int, seed: int) -> tuple[pd.Series, pd.DataFrame]:
+        problem, rng = self._problem, np.random.default_rng(seed)
+        which = rng.integers(count(self._draws), size=whole_number("draws", size, 2, MAX_DRAWS))
+        z = problem.design.z[problem.first_row :]
+        series = np.where(np.isnan(z), np.nan, replicate(problem, take(self._draws, which), rng))
+        return diagnostics.features(z[None]).iloc[0], diagnostics.features(series)
+
+    def _dated(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, self._problem.design.dates[self._problem.scored], name=name)
+
+    def _with_gaps(self, series: pd.Series) -> pd.Series:
+        return series.reindex(self._problem.design.dates).loc[series.index[0] : series.index[-1]]
+
+    def _examined(self, known: Iterable[RegimeWarning]) -> Self:
+        """Record all the trouble with a fit that has just been made."""
+        trouble = [*self._family_trouble(), *known]
+        if self.method == "bayes":
+            trouble += summary.sampler_trouble(self._convergence, self._record)
+        if self._problem.is_stable(thin(self._central, 200)).mean() < 0.5:
+            on = " of the differenced series" if self._problem.design.offset else ""
+            trouble.append(
+                ExplosiveWarning(
+                    f"The estimated AR terms{on} are explosive, so forecasts will run away. Use a "
+                    "lower order, firmer priors on them, or a transform that removes the growth."
+                )
+            )
+        object.__setattr__(self, "warnings", tuple(trouble))
+        return self
+
+    def _announce(self) -> Self:
+        _warn(self.warnings, stacklevel=4)
+        return self
+
+
+def _warn(trouble: Iterable[RegimeWarning], stacklevel: int) -> None:
+    for warning in trouble:
+        warnings.warn(type(warning)(*warning.args), stacklevel=stacklevel)

@@ -1,0 +1,26 @@
+"""What an inference produced: all that a fit needs beyond its model and data."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_regime.arrays import Array, Draws, Params
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    method: str  # "bayes", "mle" or "fixed"
+    params: Params
+    seed: int
+    trained: int  # rows of the series that were estimated on; an update adds more
+    chains: int = 1
+    size: int = 1  # draws over all chains
+    draws: Draws | None = None  # an MLE's are made when first needed
+    sample_stats: dict[str, Array] = field(default_factory=dict)
+    errors: Params = field(default_factory=dict)  # an MLE's standard errors
+    history: tuple[tuple[str, float], ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A stream of its own for each use, so that the order of calls changes nothing."""
+        return np.random.default_rng([self.seed, *purpose.encode()])

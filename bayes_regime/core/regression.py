@@ -1,0 +1,175 @@
+"""The regression inside every family: its reference scales, default priors and checks."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.checks import listing
+from bayes_regime.errors import IdentificationWarning, InputError, RegimeWarning
+from bayes_regime.inference.parameter import Parameter, selection
+from bayes_regime.inference.priors import Prior
+from bayes_regime.inference.space import Space
+from bayes_regime.series.design import Design, season_basis
+
+SCALE_FLOOR = 0.005  # of the linear model's residual standard deviation
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """The linear model on a family's rows. It sets the scale of every default prior."""
+
+    design: Design
+    intercept: bool
+    z: Array
+    lags: Array
+    regressors: Array
+    season: Array
+
+    @property
+    def centre(self) -> float:
+        return float(self.z.mean()) if self.intercept else 0.0
+
+    @property
+    def spread(self) -> float:
+        return float(self.spreads(self.z[:, None])[0])
+
+    def spreads(self, columns: Array) -> Array:
+        """Root mean squares: about the mean, if an intercept can absorb it."""
+        size = np.sqrt((self._centred(columns) ** 2).mean(axis=0))
+        return np.where(size > 0, size, 1.0)
+
+    def residuals(self) -> Array:
+        columns, z = self._standard(), self._centred(self.z)
+        return z - columns @ np.linalg.lstsq(columns, z)[0]
+
+    def noise(self) -> float:
+        return float(np.sqrt((self.residuals() ** 2).mean())) or self.spread
+
+    def check(self) -> list[RegimeWarning]:
+        """Refuse what cannot be estimated, and return warnings of what barely can."""
+        name, size = self.design.name, np.abs(self.z).max()
+        if np.ptp(self.z) <= 1e-13 * max(size, np.nanmax(np.abs(self.design.bent))):
+            after = " after its transform" if str(self.design.transform) != "none" else ""
+            raise InputError(f"{name} is constant{after} (at {self.z[0]:g}): nothing to model.")
+        names = [repr(name) for name in self.design.regressors]
+        for label, column in zip(names, self.regressors.T, strict=True):
+            if np.ptp(column) <= 1e-13 * np.abs(column).max() and (self.intercept or not column[0]):
+                raise InputError(
+                    f"The regressor {label} is constant on the rows that are fitted, so its "
+                    "effect cannot be estimated. Leave it out."
+                )
+        names += ["the lags"] * self.lags.shape[1] + ["the seasonal effects"] * self.season.shape[1]
+        columns = np.column_stack([self._standard(), self._centred(self.z) / self.spread])
+        _, values, vectors = np.linalg.svd(columns / np.sqrt(len(columns)), full_matrices=False)
+        # The share of each column that the others leave unexplained: 1 / its variance inflation.
+        unexplained = 1 / ((vectors / np.maximum(values, 1e-15)[:, None]) ** 2).sum(axis=0)
+
+        def below(level: float) -> str:
+            pairs = zip([*names, f"{name} itself"], unexplained, strict=True)
+            return listing(list(dict.fromkeys(n for n, share in pairs if share < level)))
+
+        if unexplained.min() < 1e-13:
+            raise InputError(
+                f"These are exact linear combinations of each other: {below(1e-11)}. Leave out a "
+                "regressor that repeats another, or use fewer terms for a series without noise."
+            )
+        if (unexplained[: self.regressors.shape[1]] < 2e-3).any():
+            return [
+                IdentificationWarning(
+                    f"These are nearly copies of each other: {below(2e-3)}. Their coefficients "
+                    "are poorly determined. Leave a regressor out, or model differences."
+                )
+            ]
+        return []
+
+    def _centred(self, columns: Array) -> Array:
+        return columns - columns.mean(axis=0) if self.intercept else columns
+
+    def _standard(self) -> Array:
+        columns = np.hstack([self.regressors, self.lags, self.season])
+        return self._centred(columns) / self.spreads(columns)
+
+
+def coefficient_space(
+    linear: Linear,
+    *,
+    orders: Sequence[int],
+    switching: Collection[str],
+    centre_lags: bool,
+) -> Space:
+    """level, ar, beta, season and sigma, for regimes of the given orders."""
+    regimes, order = len(orders), max(orders)
+    lags, names = np.arange(1, order + 1), linear.design.regressors
+
+    def axes(name: str, **others: Sequence[object]) -> dict[str, Sequence[object]]:
+        return ({"regime": range(regimes)} if name in switching else {}) | others
+
+    parameters, means = [], {}
+    if order:
+        own = None if len(set(orders)) == 1 else selection(lags <= np.array(orders)[:, None])
+        prior = Prior("Normal", mu=0, sigma=lag_spread(lags))
+        parameters.append(Parameter("ar", axes("ar", lag=lags.tolist()), prior, basis=own))
+        means["ar"] = np.full(order, linear.centre * centre_lags)
+    if names:
+        prior = Prior("Normal", mu=0, sigma=2 * linear.spread / linear.spreads(linear.regressors))
+        parameters.append(Parameter("beta", axes("beta", regressor=names), prior))
+        means["beta"] = linear.regressors.mean(axis=0)
+    centring = {}
+    if linear.intercept:
+        for p in parameters:
+            each = np.eye(regimes) if p.name in switching else np.ones((regimes, 1))
+            rows = p.contract(np.kron(each, means[p.name]).reshape(regimes, *p.shape))
+            centring["level", p.name] = rows if "level" in switching else rows.mean(0, keepdims=True)
+        centred = [{"ar": "lags", "beta": "regressors"}[k] for k, v in means.items() if v.any()]
+        prior = Prior("Normal", mu=linear.centre, sigma=2 * linear.spread)
+        remark = f"at centred {' and '.join(centred)}" if centred else ""
+        parameters.insert(0, Parameter("level", axes("level"), prior, remark=remark))
+    noise = linear.noise()
+    prior = Prior("LogNormal", mu=np.log(noise), sigma=1)
+    sigma = Parameter("sigma", axes("sigma"), prior, "positive", None, SCALE_FLOOR * noise, unit=noise)
+    return Space((*parameters, *season_parameter(linear), sigma), centring)
+
+
+def lag_spread(lags: Array) -> Array:
+    """The prior standard deviation of an AR coefficient."""
+    return 0.75 / np.sqrt(lags)
+
+
+def season_parameter(linear: Linear) -> list[Parameter]:
+    period = linear.design.period
+    if not period:
+        return []
+    prior = Prior("ZeroSumNormal", sigma=0.5 * linear.spread)
+    return [Parameter("season", {"period": range(1, period + 1)}, prior, basis=season_basis(period))]
+
+
+def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | None = None) -> Array:
+    """(draw, regime[, width]) whether or not the parameter switches; zeros if it is absent."""
+    size = len(draws["sigma"])
+    shape = (size, regimes) if width is None else (size, regimes, width)
+    value = draws.get(name, np.zeros(shape))
+    return np.array(np.broadcast_to(value if value.ndim == len(shape) else value[:, None], shape), order="C")
+
+
+def seasonal_effect(draws: dict[str, Array], season: Array) -> Array:
+    """(draw, row), from rows of `season_basis`."""
+    if "season" not in draws:
+        return np.zeros((len(draws["sigma"]), len(season)))
+    return draws["season"] @ season_basis(season.shape[1] + 1) @ season.T
+
+
+def companion(ar: Array) -> Array:
+    """(..., order) to (..., order, order)."""
+    order = ar.shape[-1]
+    matrix = np.zeros((*ar.shape, order)) + np.eye(order, k=-1)
+    matrix[..., 0, :] = ar
+    return matrix
+
+
+def is_stationary(ar: Array) -> Array:
+    """For each row of AR coefficients."""
+    if not ar.shape[-1]:
+        return np.ones(ar.shape[:-1], bool)
+    return np.abs(np.linalg.eigvals(companion(ar))).max(axis=-1) < 1

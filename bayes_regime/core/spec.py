@@ -1,0 +1,57 @@
+"""Models as plain data, for saved fits and for recipes."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from bayes_regime.checks import one_of
+from bayes_regime.errors import InputError
+from bayes_regime.inference.priors import Prior
+from bayes_regime.series.transform import Transform
+
+
+def to_spec(model: Any) -> dict[str, Any]:
+    """Lists, strings, numbers and tables, with nothing for None: valid as JSON and as TOML."""
+    spec = {"family": type(model).__name__} | model._options()
+    if model.transform:
+        spec["transform"] = transform_spec(model.transform)
+    if model.priors:
+        spec["priors"] = {
+            name: {"distribution": prior.distribution, **prior.arguments}
+            for name, prior in model.priors.items()
+        }
+    return {name: value for name, value in spec.items() if value is not None}
+
+
+def transform_spec(transform: Transform) -> dict[str, Any]:
+    return {name: value for name, value in vars(transform).items() if value is not None}
+
+
+def from_spec(spec: Any, families: Mapping[str, type]) -> Any:
+    options = dict(table("a model", spec))
+    family = families[one_of("a model's family", str(options.pop("family", "")).upper(), families)]
+    if "transform" in options:
+        options["transform"] = _construct(Transform, options["transform"])
+    if "priors" in options:
+        priors = table("priors", options["priors"])
+        options["priors"] = {name: _prior(name, value) for name, value in priors.items()}
+    return _construct(family, options)
+
+
+def table(name: str, value: Any, keys: Any = None) -> Mapping[str, Any]:
+    """``value`` if it is a mapping, with no key outside ``keys``."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a table of keys and values; got {value!r}.")
+    for key in value if keys is not None else ():
+        one_of(f"a key of {name}", key, keys)
+    return value
+
+
+def _construct(kind: type, options: Any) -> Any:
+    return kind(**table(kind.__name__, options, [f.name for f in dataclasses.fields(kind)]))
+
+
+def _prior(name: str, spec: Any) -> Prior:
+    if "distribution" not in table(f"The prior for {name}", spec):
+        raise InputError(f'The prior for {name} needs a name, as in distribution = "Normal".')
+    return Prior(**spec)

@@ -1,0 +1,141 @@
+"""A fit as one netCDF file. docs/saved-fits.md describes the format."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_regime import errors
+from bayes_regime.core import idata
+from bayes_regime.core.problem import Problem
+from bayes_regime.core.record import Record
+from bayes_regime.core.spec import from_spec, to_spec, transform_spec
+from bayes_regime.errors import InputError
+from bayes_regime.files import replacing
+from bayes_regime.series.calendar import Calendar
+from bayes_regime.series.design import Design
+from bayes_regime.series.observations import Observations
+from bayes_regime.series.transform import Transform
+
+FORMAT, VERSION = "bayes_regime.fit", 1
+
+
+def write(
+    path: str | os.PathLike[str], problem: Problem, record: Record, warnings: Iterable[Warning]
+) -> None:
+    assert record.draws is not None
+    design, observations = problem.design, problem.design.observations
+    groups = idata.basic_groups(problem, record, record.draws)
+    groups["series"] = _series_group(observations)
+    for name, values in (("estimate", record.params), ("standard_error", record.errors)):
+        dims = {p.name: tuple(p.coords) for p in problem.parameters}
+        groups[name] = xr.Dataset({key: (dims[key], value) for key, value in values.items()})
+    header = {
+        "model": to_spec(problem.model),
+        "transform": transform_spec(design.transform),
+        "period": design.period,
+        "calendar": asdict(observations.calendar),
+        "names": [observations.y.name, observations.y.index.name, *observations.exog.columns],
+        "method": record.method,
+        "seed": record.seed,
+        "trained": record.trained,
+        "history": record.history,
+        "notes": record.notes,
+        "warnings": [(type(warning).__name__, str(warning)) for warning in warnings],
+    }
+    text = json.dumps(header, default=str)
+    attrs = {"format": FORMAT, "format_version": VERSION, "header": text}
+    root = xr.Dataset(attrs=attrs | {"checksum": _checksum(text, groups)})
+    with replacing(path) as temporary:
+        xr.DataTree.from_dict({"/": root} | groups).to_netcdf(temporary, engine="h5netcdf")
+
+
+def read(path: str | os.PathLike[str], families: Mapping[str, type]) -> Any:
+    header, groups = _verified(Path(path))
+    model = from_spec(header["model"], families)
+    observations = _observations(groups["series"], header)
+    transform = Transform(**header["transform"])
+    problem = model._bind(Design(observations, transform, header["period"], model._drivers()))
+    chains, length = groups["posterior"].sizes["chain"], groups["posterior"].sizes["draw"]
+
+    def arrays(group: str) -> dict[str, Any]:
+        return {str(name): value.to_numpy() for name, value in groups.get(group, {}).items()}
+
+    record = Record(
+        method=header["method"],
+        params=arrays("estimate"),
+        seed=header["seed"],
+        trained=header["trained"],
+        chains=chains,
+        size=chains * length,
+        draws={k: v.reshape(chains * length, *v.shape[2:]) for k, v in arrays("posterior").items()},
+        sample_stats=arrays("sample_stats"),
+        errors=arrays("standard_error"),
+        history=tuple(map(tuple, header["history"])),
+        notes=tuple(header["notes"]),
+    )
+    kinds = {kind.__name__: kind for kind in errors.RegimeWarning.__subclasses__()}
+    return model._wrap(problem, record, [kinds[kind](text) for kind, text in header["warnings"]])
+
+
+def _verified(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    try:
+        tree = xr.load_datatree(path, engine="h5netcdf")
+    except Exception as error:  # HDF5 reports damage through many kinds of exception
+        raise InputError(f"{path} is damaged, or is not a fit saved by bayes_regime.") from error
+    if str(tree.attrs.get("format")) != FORMAT:
+        raise InputError(f"{path} is a netCDF file, but not a fit saved by bayes_regime.")
+    version = tree.attrs.get("format_version")
+    if not isinstance(version, int | np.integer) or version > VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {VERSION} that this release "
+            "reads. Upgrade bayes_regime."
+        )
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    text = str(tree.attrs.get("header"))
+    if tree.attrs.get("checksum") != _checksum(text, groups):
+        raise InputError(f"{path} is damaged: its contents do not match their checksum.")
+    return json.loads(text), groups
+
+
+def _checksum(header: str, groups: Mapping[str, xr.Dataset]) -> str:
+    digest = hashlib.sha256(header.encode(errors="replace"))
+    for group in sorted(groups):
+        for name in sorted(map(str, groups[group].data_vars)):
+            digest.update(f"{group}/{name}".encode())
+            digest.update(groups[group][name].to_numpy().astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _series_group(observations: Observations) -> xr.Dataset:
+    index, exog = observations.y.index, observations.exog
+    variables = {
+        "y": ("row", observations.y.to_numpy()),
+        "ordinal": ("row", observations.ordinals),
+        "exog": (("exog_row", "column"), exog.to_numpy(dtype=float)),
+        "exog_ordinal": ("exog_row", exog.index.to_numpy(dtype=np.int64)),
+    }
+    if isinstance(index, pd.DatetimeIndex):  # the user's own stamps need not be the calendar's
+        variables["stamp"] = ("row", index.asi8)
+    return xr.Dataset(variables)
+
+
+def _observations(series: xr.Dataset, header: Mapping[str, Any]) -> Observations:
+    calendar, ordinals = Calendar(**header["calendar"]), series["ordinal"].to_numpy()
+    name, index_name, *columns = header["names"]
+    index = calendar.labels(ordinals)
+    if "stamp" in series:
+        index = pd.DatetimeIndex(series["stamp"].to_numpy().astype(f"M8[{calendar.resolution}]"))
+        index = index.tz_localize("UTC").tz_convert(calendar.zone) if calendar.zone else index
+    y = pd.Series(series["y"].to_numpy(), index.rename(index_name), name=name)
+    exog = pd.DataFrame(series["exog"].to_numpy(), series["exog_ordinal"].to_numpy(), columns)
+    return Observations(y, calendar, ordinals, exog)

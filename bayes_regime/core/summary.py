@@ -1,0 +1,105 @@
+"""Tables of parameters: a fit's summary, its convergence, and posterior beside MLE."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_regime.arrays import Array, Draws, Params, as_draws, count, interval
+from bayes_regime.checks import listing
+from bayes_regime.core.record import Record
+from bayes_regime.errors import ConvergenceWarning, RegimeWarning
+from bayes_regime.inference import stack
+from bayes_regime.inference.parameter import Parameter
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+
+
+def entries(parameters: Sequence[Parameter], draws: Draws) -> pd.DataFrame:
+    """Draws by labelled entry, without those that the model's structure fixes."""
+    size = count(draws)
+    values = np.hstack([draws[p.name].reshape(size, -1)[:, p.estimated] for p in parameters])
+    labels = [label for p in parameters for label in np.array(p.labels)[p.estimated].tolist()]
+    return pd.DataFrame(values, columns=labels)
+
+
+def point_entries(parameters: Sequence[Parameter], params: Params) -> pd.Series:
+    return entries(parameters, as_draws(params)).iloc[0]
+
+
+def convergence(values: pd.DataFrame, chains: int) -> pd.DataFrame:
+    shaped = values.to_numpy().reshape(chains, -1, values.shape[1])
+    moving = np.ptp(shaped, axis=(0, 1)) > 0
+    # Where every draw of every chain is the same, such as a delay beyond doubt, all agree.
+    size = float(len(values))
+    table = pd.DataFrame({"ess_bulk": size, "ess_tail": size, "r_hat": 1.0}, values.columns)
+    for name, column in stack.convergence(shaped[:, :, moving]).items():
+        table.loc[moving, name] = column
+    return table
+
+
+def posterior_table(values: pd.DataFrame, prob: float) -> pd.DataFrame:
+    lower, upper = interval(values.to_numpy(), prob)
+    return pd.DataFrame({"mean": values.mean(), "sd": values.std(), "lower": lower, "upper": upper})
+
+
+def estimate_table(
+    parameters: Sequence[Parameter], record: Record, values: pd.DataFrame, prob: float, df: int
+) -> pd.DataFrame:
+    table = posterior_table(values, prob)
+    table["mean"] = point_entries(parameters, record.params)
+    table["sd"] = point_entries(parameters, record.errors)
+    testable = [x for p in parameters if p.support in ("real", "correlation") for x in p.labels]
+    table["t"] = (table["mean"] / table["sd"]).where(table.index.isin(testable))
+    table["p_value"] = 2 * special.stdtr(df, -table["t"].abs())
+    return table
+
+
+def cross_check(posterior: pd.DataFrame, estimate: pd.Series, error: pd.Series) -> pd.DataFrame:
+    table = posterior_table(posterior, 0.9).add_prefix("posterior_")
+    mean, sd = table["posterior_mean"], table["posterior_sd"]
+    gap = (mean - estimate).where(~np.isclose(mean, estimate, rtol=1e-12, atol=0), 0.0)
+    held = error.isna()
+    # A held estimate has no error of its own, and at a boundary a posterior must lie to one side.
+    apart = gap.abs() > np.where(held, 2.5 * sd, np.fmin(sd, error))
+    findings: dict[str, Array] = {
+        "posterior higher": apart & (gap > 0),
+        "posterior lower": apart & (gap < 0),
+        "posterior wider": sd > 1.5 * error,
+        "posterior narrower": sd < error / 1.5,
+    }
+    notes = pd.DataFrame(findings).apply(lambda row: ", ".join(row.index[row]), axis=1)
+    return table.assign(
+        mle=estimate,
+        mle_se=error,
+        difference=(gap / sd).fillna(0.0),
+        agree=notes == "",
+        note=notes.str.replace(", posterior", " and"),
+    )
+
+
+def sampler_trouble(table: pd.DataFrame, record: Record) -> list[RegimeWarning]:
+    messages = []
+    high = table["r_hat"][table["r_hat"] > MAX_R_HAT].sort_values(ascending=False)
+    if len(high):
+        messages.append(
+            f"The chains disagree: R-hat is up to {high.iloc[0]:.3f}, above {MAX_R_HAT}, for "
+            f"{listing(list(high.index), 4)}. Raise draws and tune. If that does not help, the "
+            "posterior has several modes: use fewer regimes or switching terms, or firmer priors."
+        )
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
+    low = ess[ess < MIN_ESS].sort_values()
+    if len(low):
+        messages.append(
+            f"The effective sample size (ESS) is as low as {low.iloc[0]:.0f}, below {MIN_ESS}, for "
+            f"{listing(list(low.index), 4)}, so their intervals are noisy. Raise draws."
+        )
+    divergent = int(np.sum(record.sample_stats.get("diverging", 0)))
+    if divergent:
+        messages.append(
+            f"There were {divergent} divergences in {record.size:,} draws, so part of the "
+            "posterior may be missed. Raise target_accept (try 0.99), or use firmer priors."
+        )
+    return [ConvergenceWarning(message) for message in messages]

@@ -1,0 +1,25 @@
+"""The families by name: the one place that knows all three."""
+
+import os
+
+from bayes_regime.core import storage
+from bayes_regime.core.fit import Fit
+from bayes_regime.msar.model import MSAR
+from bayes_regime.setar.model import SETAR
+from bayes_regime.tvp.model import TVP
+
+FAMILIES: dict[str, type] = {family.__name__: family for family in (MSAR, SETAR, TVP)}
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Restore a fit written by `Fit.save`. A damaged, foreign or newer file is refused.
+
+    >>> import tempfile
+    >>> import bayes_regime as br
+    >>> fit = br.TVP().fit(br.datasets.load("nile")["flow"], method="mle")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/nile.nc")
+    ...     br.load(f"{folder}/nile.nc").loglik == fit.loglik
+    True
+    """
+    return storage.read(path, FAMILIES)

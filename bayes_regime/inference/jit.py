@@ -1,0 +1,87 @@
+"""How kernels are compiled, and how arrays reach them."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+from bayes_regime.arrays import Array
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the result on disk."""
+    # NUTS tries extreme values: a division by zero must give inf, not an exception.
+    options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+    # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
+    options["fastmath"] = {"reassoc", "contract", "nsz"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return numba.njit(**options)(function)
+
+
+@cache
+def announce_compile() -> None:
+    logging.getLogger("bayes_regime").warning(
+        "Compiling for this machine. This happens once; later runs reuse the result."
+    )
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if (started.data["dispatcher"].py_func.__module__ or "").startswith("bayes_regime"):
+            announce_compile()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())
+
+
+def pack(*arrays: Any) -> Array:
+    """Vectors and matrices in one float vector, so that every likelihood has one signature.
+
+    It opens with (offset, rows, columns) for each; `matrix` and `vector` give them back.
+    """
+    parts = [np.atleast_2d(np.asarray(array, dtype=float)) for array in arrays]
+    starts = 3 * len(parts) + np.cumsum([0] + [part.size for part in parts[:-1]])
+    header = [(start, *part.shape) for start, part in zip(starts, parts, strict=True)]
+    return np.concatenate([np.ravel(header).astype(float), *(part.ravel() for part in parts)])
+
+
+@kernel
+def vector(data: Array, i: int) -> Array:
+    start = int(data[3 * i])
+    return data[start : start + int(data[3 * i + 1] * data[3 * i + 2])]
+
+
+@kernel
+def matrix(data: Array, i: int) -> Array:
+    return vector(data, i).reshape(int(data[3 * i + 1]), int(data[3 * i + 2]))
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """A kernel ``loglik(theta, data, gradient) -> float`` and its packed data.
+
+    The kernel fills ``gradient``, or skips that work when it has length zero.
+    """
+
+    loglik: Any
+    data: Array
+
+    def value(self, theta: Array) -> float:
+        return self.loglik(theta, self.data, np.empty(0))
+
+    def values(self, thetas: Array) -> Array:
+        return np.array([self.value(theta) for theta in np.ascontiguousarray(thetas)])
+
+    def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
+        gradient = np.empty(len(theta))
+        return self.loglik(theta, self.data, gradient), gradient

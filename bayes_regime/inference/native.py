@@ -1,0 +1,137 @@
+"""A PyMC model's log density as a C function that nutpie calls without the GIL.
+
+``nutpie.compile_pymc_model`` does the same job, but compiles its wrappers anew in every process
+and for every shape. Here the wrapper reads shapes and addresses from a table, and is kept in
+PyTensor's disk cache.
+"""
+
+import ctypes
+import hashlib
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor
+from numba import types
+from numba.core import event
+from numba.extending import intrinsic
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph import graph_replace
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
+
+from bayes_regime.arrays import Array
+from bayes_regime.inference.jit import announce_compile
+
+_DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
+_LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE)
+_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE)
+
+# Row i of the table is (where, rows, columns) of input i: an offset into x, or an address.
+_WRAPPER = """
+def logp(size, x, gradient, value, table):
+    try:
+        out = graph({inputs})
+        value[0] = out[0].item()
+{copies}
+    except Exception:
+        return 1
+    total = value[0]
+    for i in range(size):
+        total += gradient[i]
+    return 0 if math.isfinite(total) else 3
+"""
+_COPY = "        for j, slope in enumerate(out[{out}].flat): gradient[table[{row}] + j] = slope"
+
+_compiled: dict[Hashable, tuple[Any, Any]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class NativeDensity:
+    logp: Any  # C functions, with nutpie's signatures
+    expand: Any
+    table: Array
+    data: list[Array]  # the table points into these
+
+    def __call__(self, x: Array) -> float:
+        x, gradient, value = np.array(x), np.empty(len(x)), np.empty(1)
+        arrays = (x, gradient, value, self.table)
+        pointers = [a.ctypes.data_as(ctypes.POINTER(np.ctypeslib.as_ctypes_type(a.dtype))) for a in arrays]
+        return -np.inf if self.logp.ctypes(len(x), *pointers) else float(value[0])
+
+
+def native_density(model: pm.Model, shapes: list[tuple[int, ...]], key: Hashable) -> NativeDensity:
+    """``shapes`` are those of the value variables. Models with one ``key`` have one graph."""
+    if key not in _compiled:
+        with event.install_listener("numba:compile", _Announcer()):
+            _compiled[key] = _compile_logp(model), _c_function(_EXPAND, _copy_position)
+    data = [np.require(shared.get_value(borrow=True), float, "C") for shared in model.data_vars]
+    offsets = np.cumsum([0, *map(math.prod, shapes)])[:-1]
+    places = [*zip(offsets, shapes, strict=True), *((a.ctypes.data, a.shape) for a in data)]
+    table = np.array([(where, *shape, 1)[:3] for where, shape in places], dtype=np.int64)
+    return NativeDensity(*_compiled[key], table, data)
+
+
+def _compile_logp(model: pm.Model) -> Any:
+    values, data = model.value_vars, [shared.type() for shared in model.data_vars]
+    logp = graph_replace(model.logp(), dict(zip(model.data_vars, data, strict=True)))
+    logp = rewrite_pregrad(logp)
+    with model:
+        outputs = [logp, *pytensor.grad(logp, values)]  # type: ignore[misc]
+        function = pm.compile([*values, *data], outputs, mode="NUMBA", on_unused_input="ignore")
+    graph, graph_key = numba_funcify_and_cache_key(function.maker.fgraph)
+
+    def argument(i: int, variable: Any) -> str:
+        where = f"table[{3 * i}]"
+        address = f"address(x) + 8 * {where}" if i < len(values) else where
+        shape = "".join(f"table[{3 * i + 1 + axis}], " for axis in range(variable.ndim))
+        return f"carray(pointer({address}), ({shape}))"
+
+    source = _WRAPPER.format(
+        inputs=", ".join(argument(i, v) for i, v in enumerate([*values, *data])),
+        copies="\n".join(_COPY.format(out=i + 1, row=3 * i) for i in range(len(values))),
+    )
+    names = {"graph": graph, "pointer": _pointer, "address": _address, "carray": numba.carray}
+    key = graph_key and hashlib.sha256((graph_key + source).encode()).hexdigest()
+    wrapper = compile_numba_function_src(source, "logp", globals() | names, cache_key=key)
+    return _c_function(_LOGP, wrapper)
+
+
+def _c_function(signature: Any, function: Any) -> Any:
+    try:
+        compiled = numba.cfunc(signature, cache=True, error_model="numpy")
+        return compiled(function)
+    except RuntimeError:  # there is nowhere to keep it
+        return numba.cfunc(signature, error_model="numpy")(function)
+
+
+def _copy_position(size: int, out_size: int, x: Any, out: Any, table: Any) -> int:
+    for i in range(size):
+        out[i] = x[i]
+    return 0
+
+
+@intrinsic
+def _pointer(typing: Any, address: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(_DOUBLES))
+
+    return _DOUBLES(types.int64), code
+
+
+@intrinsic
+def _address(typing: Any, pointer: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ptrtoint(args[0], context.get_value_type(types.int64))
+
+    return types.int64(_DOUBLES), code
+
+
+class _Announcer(event.TimingListener):
+    def on_start(self, started: Any) -> None:
+        announce_compile()
+        super().on_start(started)

@@ -1,0 +1,197 @@
+"""Maximum likelihood, once for every family: the climb, the boundary, the information, draws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bayes_regime.arrays import Array, Params
+from bayes_regime.inference.jit import Likelihood
+from bayes_regime.inference.space import Space
+
+_NEGLIGIBLE = 1e-5  # a change in log-likelihood that no user could care about
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A maximum, with the normal approximation around it in unconstrained coordinates."""
+
+    space: Space
+    u: Array
+    root: Array  # root @ root.T is the covariance of u; zero along whatever is held
+    boundary: Array  # entries of theta on the edge of their range
+    loglik: Callable[[Array], Array]  # at many values of theta
+    history: tuple[tuple[str, float], ...]  # (stage, log-likelihood) by iteration
+    converged: bool = True
+    flat: bool = False  # the information is singular: some direction is not determined
+    fixed: Params = field(default_factory=dict)  # found by search, and held in every draw
+
+    @property
+    def theta(self) -> Array:
+        return self.space.from_raw(self.space.constrain(self.u))
+
+    @property
+    def params(self) -> Params:
+        return self.space.unpack(self.theta) | self.fixed
+
+    @property
+    def theta_root(self) -> Array:
+        """A root of the covariance of theta, by the delta method."""
+        raw = self.space.constrain(self.u)
+        return self.space.pull_back(raw, np.eye(self.space.size)) @ self.root
+
+    def standard_errors(self) -> Params:
+        """NaN for whatever is held."""
+        held = self.space.unpack(self.boundary.astype(float))
+        errors = {name: np.full(value.shape, np.nan) for name, value in self.fixed.items()}
+        for name, root in self.space.unpack(self.theta_root.T).items():
+            sd = np.sqrt((root**2).sum(axis=0))
+            errors[name] = np.where((held[name] != 0) | (sd == 0), np.nan, sd)
+        return errors
+
+    def boundary_labels(self) -> list[str]:
+        held = self.space.unpack(self.boundary.astype(float))
+        return [
+            label
+            for p in self.space.parameters
+            for label, flag in zip(p.labels, held[p.name].ravel(), strict=True)
+            if flag
+        ]
+
+    def draw(self, size: int, rng: np.random.Generator) -> Params:
+        """Draws from the normal approximation, resampled by likelihood."""
+        normal = rng.standard_normal((size, self.root.shape[1]))
+        normal = np.concatenate([normal, -normal])
+        lower, upper = self.space.bounds
+        u = np.where(self.boundary, self.u, np.clip(self.u + normal @ self.root.T, lower, upper))
+        theta = self.space.from_raw(self.space.constrain(u))
+        log_weight = self.loglik(theta) + 0.5 * (normal**2).sum(axis=1)
+        log_weight[~np.isfinite(log_weight)] = -np.inf
+        # Where the likelihood levels off, a few far draws would take all the weight.
+        cap = np.quantile(log_weight[np.isfinite(log_weight)], 0.95)
+        total = np.cumsum(np.exp(np.minimum(log_weight - cap, 0.0)))
+        picks = np.searchsorted(total, (np.arange(size) + rng.random()) / size * total[-1])
+        held = {name: np.repeat(value[None], size, axis=0) for name, value in self.fixed.items()}
+        return self.space.unpack(theta[rng.permutation(picks)]) | held
+
+
+def climb(space: Space, likelihood: Likelihood, theta: Array) -> tuple[Array, list[float]]:
+    """L-BFGS from ``theta``: the local maximum, and the log-likelihood after each step.
+
+    A scale that may be zero is climbed as a signed number. The likelihood is even in it, so
+    zero is an ordinary point, where a log-scale would be an endless plateau.
+    """
+    signed = np.concatenate([[p.support == "nonnegative"] * p.size for p in space.parameters])
+    lower, upper = (np.where(signed, s * np.inf, b) for s, b in zip((-1, 1), space.bounds, strict=True))
+    folded = signed.nonzero()[0]
+
+    def to_u(x: Array) -> Array:
+        if not len(folded):
+            return x
+        u = x.copy()
+        u[folded] = np.log(np.abs(x[folded]) + 1e-100)
+        return u
+
+    def objective(x: Array) -> tuple[float, Array]:
+        value, gradient = _evaluate(space, likelihood, to_u(x))
+        gradient[folded] /= x[folded] + 1e-100
+        if not np.isfinite(value + gradient.sum()):
+            return 1e10, np.zeros(len(x))
+        # Measured from the start, so that the stopping rule does not depend on the units.
+        return base - value, -gradient
+
+    start = space.unconstrain(space.to_raw(theta))
+    base = _evaluate(space, likelihood, start)[0]
+    start[folded] = np.exp(start[folded])
+    history = [base]
+    result = minimize(
+        objective,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=list(zip(lower, upper, strict=True)),
+        callback=lambda intermediate_result: history.append(base - intermediate_result.fun),
+        options={"ftol": 1e-9, "gtol": 1e-5, "maxiter": 1000, "maxcor": 30},
+    )
+    return space.from_raw(space.constrain(to_u(result.x))), history
+
+
+def finish(
+    space: Space, likelihood: Likelihood, theta: Array, history: list[tuple[str, float]]
+) -> Estimate:
+    """Settle what is on the boundary, polish the rest by Newton steps, and measure curvature."""
+    u, boundary = _snap_to_boundary(space, likelihood, space.unconstrain(space.to_raw(theta)))
+    free = ~boundary
+    for p in space.parameters:
+        if p.support == "simplex":  # a row's logits are set only up to a constant
+            rows = space.positions(p.name).reshape(p.shape)
+            free[rows[np.arange(len(rows)), u[rows].argmax(axis=1)]] = False
+    root, flat = _covariance_root(space, likelihood, u, free)
+    value, gradient = _evaluate(space, likelihood, u)
+    first = value
+    for _ in range(5):
+        trial = np.where(free, np.clip(u + root @ (root.T @ gradient), *space.bounds), u)
+        new_value, new_gradient = _evaluate(space, likelihood, trial)
+        if not new_value > value + 1e-13:
+            break
+        u, value, gradient = trial, new_value, new_gradient
+    if value > first + _NEGLIGIBLE:
+        root, flat = _covariance_root(space, likelihood, u, free)
+    steps = (*history, ("Newton", value)) if value > history[-1][1] else tuple(history)
+    converged = bool(((root.T @ gradient) ** 2).sum() < 0.01)
+    return Estimate(space, u, root, boundary, likelihood.values, steps, converged, flat)
+
+
+def _evaluate(space: Space, likelihood: Likelihood, u: Array) -> tuple[float, Array]:
+    raw = space.constrain(u)
+    value, gradient = likelihood.value_and_gradient(space.from_raw(raw))
+    if not np.isfinite(gradient).all():
+        return -np.inf, np.zeros(len(u))
+    return value, space.pull_back(raw, gradient)
+
+
+def _snap_to_boundary(space: Space, likelihood: Likelihood, u: Array) -> tuple[Array, Array]:
+    """Move to its edge every entry for which the likelihood there is no lower."""
+    boundary = np.zeros(space.size, bool)
+    best = likelihood.value(space.from_raw(space.constrain(u)))
+    for p in space.parameters:
+        for i in space.positions(p.name) if p.support != "real" else ():
+            edges = [-np.inf if p.support == "nonnegative" else space.bounds[0][i]]
+            if p.support == "correlation" or np.isfinite(p.ceiling):
+                edges.append(space.bounds[1][i])
+            for edge in edges:
+                trial = u.copy()
+                trial[i] = edge
+                raw = space.constrain(trial)
+                value = likelihood.value(space.from_raw(raw))
+                emptied = p.support != "simplex" or raw[i] < 1e-8
+                if emptied and best - _NEGLIGIBLE < value < np.inf:
+                    u, best, boundary[i] = trial, value, True
+                    break
+    return u, boundary
+
+
+def _covariance_root(
+    space: Space, likelihood: Likelihood, u: Array, free: Array
+) -> tuple[Array, bool]:
+    """From the observed information, by central differences of the analytic gradient."""
+    steps = 1e-5 * np.eye(space.size)[free]
+    rows = [
+        _evaluate(space, likelihood, u - step)[1] - _evaluate(space, likelihood, u + step)[1]
+        for step in steps
+    ]
+    information = np.reshape(rows, (-1, space.size))[:, free] / 2e-5
+    return inverse_root((information + information.T) / 2, free)
+
+
+def inverse_root(information: Array, free: Array) -> tuple[Array, bool]:
+    """A root of the inverse, and whether some direction was too flat to invert.
+
+    Coordinates are near unit size, so a flat direction gets a standard deviation of 100: its
+    standard errors come out huge, which is the truth.
+    """
+    values, vectors = np.linalg.eigh(information)
+    root = np.zeros((len(free), len(values)))
+    root[free] = vectors / np.sqrt(np.maximum(values, 1e-4))
+    return root, bool((values < 1e-4).any())

@@ -1,0 +1,50 @@
+"""Independent tasks on joblib, with results that do not depend on who ran them."""
+
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import joblib
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from threadpoolctl import threadpool_limits
+
+from bayes_regime.errors import InputError, RegimeWarning
+
+T = TypeVar("T")
+
+
+def run_all(
+    function: Callable[..., T],
+    tasks: Sequence[tuple[Any, ...]],
+    *,
+    n_jobs: int | None,
+    label: str,
+    progressbar: bool,
+) -> list[T]:
+    """``function(*task)`` for each task, in order, on the active joblib backend.
+
+    Statistical warnings are not shown from inside a task: they are kept on its fits, for the
+    caller to report once.
+    """
+    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
+        raise InputError(f"n_jobs is a number of workers, or -1 for every core; got {n_jobs!r}.")
+    console = Console(stderr=True)
+    shown = progressbar and (console.is_terminal or "ipywidgets" in sys.modules)
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
+    results = []
+    with Progress(*columns, console=console, transient=True, disable=not shown) as progress:
+        bar = progress.add_task(label, total=len(tasks))
+        calls = (joblib.delayed(_isolated)(function, task) for task in tasks)
+        for result in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(calls):
+            results.append(result)
+            progress.advance(bar)
+    return results
+
+
+def _isolated(function: Callable[..., T], task: tuple[Any, ...]) -> T:
+    # The order of a threaded BLAS sum, and so its last digit, depends on the number of threads.
+    with threadpool_limits(1, "blas"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RegimeWarning)
+        return function(*task)

@@ -1,0 +1,127 @@
+"""One named parameter: its axes, its range and its prior."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.errors import InputError
+from bayes_regime.inference.priors import Prior, frozen_numbers
+
+Support = Literal["real", "positive", "nonnegative", "correlation", "simplex", "split"]
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A parameter as users name it, and how its free entries make it up."""
+
+    name: str
+    coords: Mapping[str, Sequence[Any]]
+    prior: Prior
+    support: Support = "real"  # "split": searched or summed over, never climbed
+    basis: Array | None = None  # orthonormal columns: value.ravel() = basis @ free entries
+    floor: float = 0.0  # added to the default prior; the least that the MLE may be
+    ceiling: float = math.inf  # the most that the MLE may be
+    unit: Array | float = 1.0  # a typical size of a scale
+    root: Array | None = None  # correlates a default Normal prior: a root of its covariance
+    remark: str = ""  # printed after the prior
+    default: bool = True
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.coords.values())
+
+    @cached_property
+    def size(self) -> int:
+        """The number of free entries."""
+        return math.prod(self.shape) if self.basis is None else self.basis.shape[1]
+
+    @property
+    def labels(self) -> list[str]:
+        """A label for each entry, as ArviZ writes them."""
+        cells = itertools.product(*self.coords.values())
+        return [f"{self.name}[{', '.join(map(str, c))}]" if c else self.name for c in cells]
+
+    @property
+    def estimated(self) -> Array:
+        """Which entries are not fixed by the model's structure."""
+        return np.ones(self.size, bool) if self.basis is None else self.basis.any(axis=1)
+
+    def expand(self, free: Any) -> Any:
+        """(..., size) to (..., *shape), for arrays and PyTensor variables alike."""
+        full = free if self.basis is None else free @ self.basis.T
+        return full.reshape((*[free.shape[i] for i in range(free.ndim - 1)], *self.shape))
+
+    def contract(self, value: Array) -> Array:
+        """(..., *shape) to (..., size)."""
+        lead = value.shape[: value.ndim - len(self.shape)]
+        full = value.reshape(*lead, math.prod(self.shape))
+        return full if self.basis is None else full @ self.basis
+
+    def arguments(self) -> dict[str, Array]:
+        """The prior's arguments, one for each free entry (for a simplex, a matrix)."""
+        full = {}
+        for key, value in self.prior.arguments.items():
+            try:
+                full[key] = np.broadcast_to(value, self.shape).astype(float)
+            except ValueError:
+                raise InputError(
+                    f"The prior for {self.name} has {key} of shape {np.shape(value)}, which does "
+                    f"not fit {self._axes()}. Give one number, or an array of that shape."
+                ) from None
+        if self.support == "simplex":
+            return full
+        if self.prior.distribution == "ZeroSumNormal":
+            return {"sigma": np.full(self.size, np.mean(full.get("sigma", 1.0)))}
+        return {key: self.contract(value) for key, value in full.items()}
+
+    def with_prior(self, prior: Prior) -> "Parameter":
+        """Under a user's prior, which is on the parameter exactly as named."""
+        return replace(self, prior=prior, floor=0.0, root=None, remark="", default=False)
+
+    def describe(self) -> str:
+        floor = f"{self.floor:.2g} + " if self.floor else ""
+        return f"{self.name} ~ {floor}{self.prior}{'  ' + self.remark if self.remark else ''}"
+
+    def checked(self, value: Any) -> Array:
+        """A user's value as an array of this parameter's shape, or a refusal."""
+        array = np.array(frozen_numbers(self.name, value))
+        if np.squeeze(array).shape == np.squeeze(np.empty(self.shape)).shape:
+            array = array.reshape(self.shape)
+        if array.shape != self.shape:
+            raise InputError(f"{self.name} has shape {array.shape}; it must have {self._axes()}.")
+        broken = self._broken_rule(array)
+        if broken:
+            raise InputError(f"{self.name} is {array.tolist()}, but {broken}.")
+        return array / array.sum(axis=-1, keepdims=True) if self.support == "simplex" else array
+
+    def _broken_rule(self, value: Array) -> str | None:
+        if self.support == "positive" and (value <= 0).any():
+            return "it must be above zero"
+        if self.support in ("nonnegative", "simplex") and (value < 0).any():
+            return "it cannot be negative"
+        if self.support == "correlation" and (np.abs(value) >= 1).any():
+            return "it must lie between -1 and 1"
+        if self.support == "simplex" and not np.allclose(value.sum(axis=-1), 1, atol=1e-4):
+            return "each row (the regime moved from) must sum to one"
+        if self.basis is not None:
+            lost = np.abs(self.expand(self.contract(value)) - value).ravel()
+            wrong = lost > 1e-6 * np.abs(value).max()
+            if wrong.any() and self.estimated.all():
+                return "it must sum to zero"
+            if wrong.any():
+                return f"{self.labels[wrong.argmax()]} is not in this model, and must be zero"
+        return None
+
+    def _axes(self) -> str:
+        return f"shape {self.shape} ({', '.join(self.coords) or 'one number'})"
+
+
+def selection(keep: Array) -> Array:
+    """The basis that frees the entries marked in ``keep``, and holds the rest at zero."""
+    return np.eye(keep.size)[:, keep.ravel()]

@@ -1,0 +1,79 @@
+"""Every difference between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_regime.arrays import Array
+
+
+@cache
+def arviz() -> Any:
+    with warnings.catch_warnings():  # ArviZ 0.23 advertises ArviZ 1 on import
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+    return arviz
+
+
+def _arviz_1() -> bool:
+    return not arviz().__version__.startswith("0.")
+
+
+def container(groups: Mapping[str, xr.Dataset]) -> Any:
+    """The object that this stack's ArviZ reads."""
+    return xr.DataTree.from_dict(dict(groups)) if _arviz_1() else arviz().InferenceData(**groups)
+
+
+def group(idata: Any, name: str) -> xr.Dataset | None:
+    found = getattr(idata, name, None)
+    return found.to_dataset() if isinstance(found, xr.DataTree) else found
+
+
+def convergence(chains: Array) -> dict[str, Array]:
+    """Bulk ESS, tail ESS and R-hat of (chain, draw, entry). R-hat needs two chains."""
+    az, data = arviz(), xr.Dataset({"x": (("chain", "draw", "entry"), chains)})
+    unknown = np.full(chains.shape[-1], np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a stuck chain has no variance
+        return {
+            "ess_bulk": az.ess(data, method="bulk")["x"].to_numpy(),
+            "ess_tail": az.ess(data, method="tail", prob=(0.05, 0.95))["x"].to_numpy(),
+            "r_hat": az.rhat(data)["x"].to_numpy() if len(chains) > 1 else unknown,
+        }
+
+
+def loo(log_likelihood: Array) -> tuple[Array, Array]:
+    """Pointwise elpd and Pareto k from (chain, draw, time), by PSIS."""
+    groups = {
+        "posterior": xr.Dataset({"total": (("chain", "draw"), log_likelihood.sum(axis=-1))}),
+        "log_likelihood": xr.Dataset({"y": (("chain", "draw", "time"), log_likelihood)}),
+    }
+    with warnings.catch_warnings():  # the caller reports high k in a column of its own
+        warnings.filterwarnings("ignore", "Estimated shape parameter", UserWarning)
+        result = arviz().loo(container(groups), pointwise=True, reff=1.0)
+    return np.asarray(result.elpd_i if _arviz_1() else result.loo_i), np.asarray(result.pareto_k)
+
+
+def nutpie_model(density: Any, size: int, start: Callable[[int], Array]) -> Any:
+    """nutpie's compiled model around our own C functions. Its fields differ between releases."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    fields: dict[str, Any] = {field.name: None for field in dataclasses.fields(CompiledPyMCModel)}
+    fields |= {
+        "compiled_logp_func": density.logp,
+        "compiled_expand_func": density.expand,
+        "initial_point_func": start,
+        "user_data": density.table,
+        "shared_data": density.data,
+        "n_expanded": size,
+        "shape_info": (["x"], [slice(0, size)], [(size,)]),
+        "dims": {},
+        "_n_dim": size,
+        "_shapes": {"x": (size,)},
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**fields)

@@ -1,0 +1,46 @@
+"""Special functions for kernels. The C library's ``exp`` takes one number at a time."""
+
+import math
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.inference.jit import kernel
+
+LOG_2PI = math.log(2 * math.pi)
+_LOG_2 = math.log(2)
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+
+
+@kernel
+def exp_in_place(values: Array) -> None:
+    """``exp`` of numbers at or below zero, to 13 digits, in a loop that vectorises.
+
+    exp(x) = 2**n * exp(r), with |r| <= log(2) / 2. The power of two is added to the exponent
+    bits. Results stop at exp(-600), so that one wild row cannot make a likelihood zero.
+    """
+    bits = values.view(np.int64)
+    powers = np.empty(256, np.int32)
+    for start in range(0, len(values), 256):
+        block, block_bits = values[start : start + 256], bits[start : start + 256]
+        for i in range(len(block)):
+            x = -600.0 if block[i] < -600.0 else block[i]
+            n = np.floor(x * (1 / _LOG_2) + 0.5)
+            r = x - n * _LOG_2
+            series = 0.0
+            for coefficient in _TAYLOR:
+                series = series * r + coefficient
+            block[i] = series
+            powers[i] = np.int32(n) if n == n else 0
+        for i in range(len(block)):
+            block_bits[i] += np.int64(powers[i]) << 52
+
+
+@kernel
+def digamma(x: float) -> float:
+    shift = 0.0
+    while x < 12.0:
+        shift -= 1 / x
+        x += 1.0
+    w = 1 / (x * x)
+    return shift + math.log(x) - 0.5 / x - w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w / 240)))

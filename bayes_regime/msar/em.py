@@ -1,0 +1,152 @@
+"""The EM algorithm, as conditional maximisations that each raise the expected log-likelihood."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.inference.jit import matrix, vector
+from bayes_regime.msar import emission
+from bayes_regime.msar.chain import stationary, transitions
+from bayes_regime.msar.filter import Filtered, by_state
+
+if TYPE_CHECKING:
+    from bayes_regime.msar.problem import MSARProblem
+
+_BLOCK_CELLS = 2_000_000
+
+
+class EM:
+    """Student-t errors are a scale mixture of normals, whose nu is left to the final climb."""
+
+    def __init__(self, problem: MSARProblem) -> None:
+        self.space, self.data = problem.default_space, problem.likelihood.data
+        self.regimes = problem.model.regimes
+        self.scored = vector(self.data, emission.SCORED)
+        self.drivers = matrix(self.data, emission.DRIVERS)
+        self.coef, self.ar, self.sigma, self.nu, self.transition = (
+            matrix(self.data, part).astype(int) for part in range(emission.COEF, emission.TRANSITION + 1)
+        )
+        self.lags = self.ar.shape[1]
+        self.states = self.regimes ** (self.lags + 1)
+        # digits[s, i] is the regime of joint state s at lag i.
+        self.digits = np.array(np.unravel_index(range(self.states), (self.regimes,) * (self.lags + 1))).T
+
+    def run(self, theta: Array, iterations: int, tolerance: float) -> tuple[Array, list[float]]:
+        """The last parameters, and the log-likelihood of each iterate."""
+        history: list[float] = []
+        while True:
+            filtered = Filtered.run(theta, self.data)
+            history.append(float(filtered.log_density.sum()))
+            stalled = len(history) > 1 and not history[-1] - history[-2] > tolerance
+            if stalled or len(history) > iterations:
+                return theta, history
+            theta = self.maximize(theta, filtered.smoothed(), filtered.e)
+
+    def maximize(self, theta: Array, smoothed: Array, e: Array) -> Array:
+        """One M step, given the probabilities of the moves (move, t) and the residuals."""
+        theta = theta.copy()
+        chance = by_state(smoothed, self.states) * self.scored
+        variance = theta[self.sigma[0][self.digits[:, 0]], None] ** 2
+        weight = chance
+        if self.nu.size:
+            nu = theta[self.nu.item()]
+            weight = chance * (nu + 1) / (nu + e**2 / variance)
+        precision = weight / variance
+        if self.coef.size:
+            self._coefficients(theta, precision, e)
+        e, d = emission.residuals(theta, self.data)
+        if self.lags:
+            e = self._autoregression(theta, precision, e, d)
+        self._scales(theta, chance, weight * e**2)
+        if self.regimes > 1:
+            self._transitions(theta, smoothed)
+        return theta
+
+    @cached_property
+    def _mean_design(self) -> tuple[Array, Array]:
+        """Directions in theta that move the mean, and m_{t-lag}(k) along each of them.
+
+        These are the space's near-unit directions, so that least squares is well conditioned
+        whatever the units of the data. The second is (lag and regime, direction, t).
+        """
+        directions = self.space.affine[1][:, np.unique(self.coef)]
+        now = directions[self.coef].transpose(0, 2, 1) @ matrix(self.data, emission.X)
+        past = [np.roll(now, lag, axis=-1) for lag in range(self.lags + 1)]  # wraps into unscored rows
+        return directions, np.concatenate(past)
+
+    def _coefficients(self, theta: Array, precision: Array, e: Array) -> None:
+        directions, design = self._mean_design
+        size = design.shape[1]
+        mix = np.zeros((self.states, len(design)))
+        columns = self.digits + self.regimes * np.arange(self.lags + 1)
+        mix[np.arange(self.states)[:, None], columns] = np.hstack([np.ones((self.regimes, 1)), -theta[self.ar]])[self.digits[:, 0]]
+        gram, moment = np.zeros((size, size)), np.zeros(size)
+        block = max(1, _BLOCK_CELLS // design[0].size)
+        for start in range(0, self.states, block):
+            at = slice(start, start + block)
+            rows = (mix[at] @ design.reshape(len(design), -1)).reshape(-1, *design.shape[1:])
+            grams, moments = _normal_equations(rows, precision[at], e[at])
+            gram, moment = gram + grams.sum(axis=0), moment + moments.sum(axis=0)
+        theta += directions @ _solve(gram, moment)
+
+    def _autoregression(self, theta: Array, precision: Array, e: Array, d: Array) -> Array:
+        rows = d[np.arange(1, self.lags + 1), self.digits[:, 1:]]
+        grams, moments = _normal_equations(rows, precision, e)
+        groups = self.regimes if self.ar[0, 0] != self.ar[-1, 0] else 1
+        gram = grams.reshape(groups, -1, self.lags, self.lags).sum(axis=1)
+        theta[self.ar[:groups]] += _solve(gram, moments.reshape(groups, -1, self.lags).sum(axis=1))
+        return emission.residuals(theta, self.data)[0]
+
+    def _scales(self, theta: Array, chance: Array, squares: Array) -> None:
+        sigma = self.space["sigma"]
+        total = squares.reshape(sigma.size, -1).sum(axis=1)
+        mass = chance.reshape(sigma.size, -1).sum(axis=1)
+        theta[self.space.slices["sigma"]] = np.maximum(np.sqrt(total / (mass + 1e-300)), sigma.floor)
+
+    def _transitions(self, theta: Array, smoothed: Array) -> None:
+        """The usual update ignores the stationary start, so it is halved until it is a gain."""
+        regimes, at = self.regimes, self.transition[0]
+        flow = smoothed.reshape(regimes, regimes, -1, smoothed.shape[1]).sum(axis=2).swapaxes(0, 1)
+        first, p = flow[:, :, 0].sum(axis=1), transitions(theta, self.data)
+        if len(self.drivers):
+            step = self._logit_step(flow, p)
+        else:
+            flow = flow.sum(axis=2, keepdims=True)
+            counts = flow[:, :, 0] + 1e-12
+            step = (counts / counts.sum(axis=1, keepdims=True)).ravel() - theta[at]
+
+        def expected(p: Array) -> float:
+            return float(np.vdot(flow, np.log(p)) + first @ np.log(stationary(p)))
+
+        before, old = expected(p), theta[at]
+        for _ in range(8):
+            theta[at] = old + step
+            if expected(transitions(theta, self.data)) >= before:
+                return
+            step /= 2
+        theta[at] = old
+
+    def _logit_step(self, flow: Array, p: Array) -> Array:
+        """A Newton step of each origin's weighted multinomial logit."""
+        z, leaving, p = self.drivers, flow.sum(axis=1, keepdims=True), p[:, :-1]
+        slope = ((flow[:, :-1] - leaving * p) @ z.T).reshape(self.regimes, -1)
+        spread = (leaving * p)[:, :, None] * (np.eye(self.regimes - 1)[:, :, None] - p[:, None])
+        curvature = np.einsum("ijkt,abt->ijakb", spread, z[:, None] * z)
+        return _solve(curvature.reshape(self.regimes, slope.shape[1], -1), slope).ravel()
+
+
+def _normal_equations(rows: Array, weight: Array, target: Array) -> tuple[Array, Array]:
+    """By state, from rows (state, coefficient, t)."""
+    weighted = rows * weight[:, None]
+    return weighted @ rows.swapaxes(1, 2), (weighted @ target[:, :, None])[:, :, 0]
+
+
+def _solve(gram: Array, moment: Array) -> Array:
+    """A touch of ridge keeps the step an ascent when a regime is all but empty."""
+    diagonal = np.einsum("...ii->...i", gram)
+    diagonal += 1e-9 * diagonal + 1e-12 * diagonal.max() + 1e-300
+    return np.linalg.solve(gram, moment[..., None])[..., 0]

@@ -1,0 +1,108 @@
+"""Which regime is called 0: the key that regimes are sorted on, and the relabelling itself."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_regime.arrays import Array, Draws, Params, take
+from bayes_regime.inference.optimizer import Estimate
+from bayes_regime.inference.parameter import Parameter
+from bayes_regime.inference.space import Space
+
+_CLEAR = 4.0  # standard errors between neighbouring regimes at which labels no longer swap
+
+
+class Key(NamedTuple):
+    name: str
+    weights: Array  # (regime, theta): the key of each regime is linear in theta
+
+
+def choose_key(estimate: Estimate, order_by: str) -> Key:
+    """The level, unless it is unclear and another parameter is clearly better."""
+    theta, root = estimate.theta, estimate.theta_root
+
+    def separation(key: Key) -> float:
+        gaps = np.diff(key.weights[np.argsort(key.weights @ theta)], axis=0)
+        errors = np.linalg.norm(gaps @ root, axis=1)
+        return float(np.min(gaps @ theta / np.maximum(errors, 1e-12 * np.abs(gaps @ theta) + 1e-300)))
+
+    keys = [key for key in _keys(estimate.space) if order_by in ("auto", key.name.split("[")[0])]
+    best = max(keys, key=separation)
+    if keys[0].name == "level" and separation(keys[0]) >= min(_CLEAR, separation(best) / 1.5):
+        return keys[0]
+    return best
+
+
+def _keys(space: Space) -> Iterator[Key]:
+    identity = np.eye(space.size)
+    for p in space.parameters:
+        if "regime" not in p.coords:
+            continue
+        rows = identity[space.slices[p.name]].reshape(p.shape[0], -1, space.size)
+        for (target, source), centring in space.centring.items():
+            if target == p.name:
+                rows[:, 0, space.slices[source]] += centring
+        columns = [f"[{label}]" for label in list(p.coords.values())[-1]] if len(p.shape) > 1 else [""]
+        yield from (Key(p.name + column, rows[:, j]) for j, column in enumerate(columns))
+
+
+def permute(space: Space, named: dict[str, Any], order: Any, xp: Any = np) -> dict[str, Any]:
+    """Regime k becomes the old ``order[k]``. ``xp`` is NumPy or ``pytensor.tensor``."""
+    out = dict(named)
+    for p in space.parameters:
+        value = named[p.name]
+        first = value.ndim - len(p.shape)
+        if p.name == "transition_coef":  # logits against the last regime, which changes too
+            value = xp.concatenate([value, xp.zeros_like(value[..., :1, :])], axis=first + 1)
+        for axis, dim in enumerate(p.coords):
+            if dim.endswith("regime"):
+                value = xp.take(value, order, axis=first + axis)
+        if p.name == "transition_coef":
+            value = value[..., :-1, :] - value[..., -1:, :]
+        out[p.name] = value
+    return out
+
+
+def sort_draws(space: Space, draws: Draws, key: Key) -> Draws:
+    orders = np.argsort(space.pack(draws) @ key.weights.T, axis=1)
+    out = {name: value.copy() for name, value in draws.items()}
+    for order in np.unique(orders, axis=0):
+        at = (orders == order).all(axis=1)
+        for name, value in permute(space, take(draws, at), order).items():
+            out[name][at] = value
+    return out
+
+
+def orders(regimes: int) -> list[Array]:
+    """Every labelling, the present one first; for more than six regimes, the first 720."""
+    return list(map(np.array, itertools.islice(itertools.permutations(range(regimes)), 720)))
+
+
+def nearest_order(space: Space, params: Params, target: Params, regimes: int) -> Array:
+    def distance(order: Array) -> float:
+        theta = space.pack(permute(space, params, order)) - space.pack(target)
+        sizes = np.concatenate([np.broadcast_to(p.unit, p.size) for p in space.parameters])
+        return float(np.linalg.norm(np.linalg.solve(space.affine[1], theta) / sizes))
+
+    return min(orders(regimes), key=distance)
+
+
+def treats_alike(parameter: Parameter) -> bool:
+    """Whether the prior is the same under every labelling."""
+    arguments = {k: v.reshape(parameter.shape) for k, v in parameter.arguments().items()} if parameter.basis is None else {}
+    if parameter.default:
+        return True
+    if parameter.name == "transition":
+        a, own = arguments["a"], np.eye(len(arguments["a"]), dtype=bool)
+        return bool(np.ptp(a[own]) == 0 and np.ptp(a[~own]) == 0)
+    if parameter.name == "transition_coef":  # with two regimes, swapping them negates each logit
+        centres = arguments.pop("mu", np.zeros(parameter.shape))
+        symmetric = parameter.prior.distribution in ("Normal", "StudentT", "Laplace", "Logistic")
+        mirrored = len(centres) == 2 and np.array_equal(centres[0], -centres[1])
+        if not (symmetric and mirrored):
+            return False
+    elif "regime" not in parameter.coords:
+        return True
+    return all((value == value[0]).all() for value in arguments.values())

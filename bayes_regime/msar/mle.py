@@ -1,0 +1,126 @@
+"""The MLE: short EM runs from many starts, longer ones from the best, then a climb."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.inference.optimizer import climb
+from bayes_regime.msar.em import EM
+from bayes_regime.msar.emission import residuals
+from bayes_regime.msar.filter import Filtered
+
+if TYPE_CHECKING:
+    from bayes_regime.msar.problem import MSARProblem
+
+_STARTS_PER_REGIME, _SHORT_RUN, _FINALISTS, _LONG_RUN = 12, 6, 4, 10
+
+
+class Optimum(NamedTuple):
+    theta: Array
+    history: list[tuple[str, float]]
+    merit: float
+
+
+def local_optima(problem: MSARProblem, given: Array | None = None) -> list[Optimum]:
+    """Best first. With ``given``, the one optimum that it leads to."""
+    em = EM(problem)
+
+    def run(start: Optimum, iterations: int) -> Optimum:
+        theta, history = em.run(start.theta, iterations, 1e-3)
+        steps = start.history[:-1] + [("EM", value) for value in history]
+        return Optimum(theta, steps, _merit(problem, theta, history[-1]))
+
+    def top(start: Optimum) -> Optimum:
+        theta, history = climb(problem.default_space, problem.likelihood, start.theta)
+        steps = start.history + [("L-BFGS", v) for v in history if v > start.history[-1][1]]
+        return Optimum(theta, steps, _merit(problem, theta, history[-1]))
+
+    def ranked(optima: Iterator[Optimum]) -> list[Optimum]:
+        return sorted(optima, key=lambda optimum: -optimum.merit)
+
+    starts = _starts(problem, em) if given is None else [given]
+    short = ranked(run(Optimum(theta, [], 0.0), _SHORT_RUN) for theta in starts)
+    return ranked(top(run(start, _LONG_RUN)) for start in _distinct(problem, short))
+
+
+def _distinct(problem: MSARProblem, ranked: list[Optimum]) -> list[Optimum]:
+    """The best few that explain the data differently; the rest would end in the same place."""
+    chosen: list[Optimum] = []
+    seen: list[Array] = []
+    for optimum in ranked:
+        fit = Filtered.run(optimum.theta, problem.likelihood.data).log_density
+        if all(np.sum((fit - other) ** 2) > 0.5 for other in seen):
+            chosen.append(optimum)
+            seen.append(fit)
+        if len(chosen) == _FINALISTS * max(problem.model.regimes - 1, 1):
+            break
+    return chosen
+
+
+def _merit(problem: MSARProblem, theta: Array, loglik: float) -> float:
+    """The log-likelihood, less what a regime gains by fitting a handful of rows exactly.
+
+    With switching scales the likelihood has a spike wherever that happens. Those are no estimates.
+    """
+    sigma = problem.default_space["sigma"]
+    scales = theta[problem.default_space.slices["sigma"]]
+    if not np.isfinite(loglik):
+        return -np.inf
+    if sigma.size == 1 or scales.min() > 0.3 * scales.max():
+        return loglik
+    moves = Filtered.run(theta, problem.likelihood.data).smoothed()
+    rows = (moves @ problem.scored).reshape(sigma.size, -1).sum(axis=1)
+    gain = rows * np.log(np.maximum(min(sigma.unit, scales.max()) / scales, 1))
+    return loglik - float(gain[rows < 2 * problem.own_coefficients + 4].sum())
+
+
+def _starts(problem: MSARProblem, em: EM) -> Iterator[Array]:
+    """Each guess at the regimes becomes parameters through M steps from a neutral point."""
+    space, regimes = problem.default_space, problem.model.regimes
+    neutral = space.from_raw(space.constrain(np.zeros(space.size)))
+    depth = max(em.lags, 1)
+    for guess in _guesses(problem):
+        chance = np.where(guess == np.arange(regimes)[:, None], 1.0, 0.02)
+        chance /= chance.sum(axis=0)
+        moves = chance
+        for lag in range(1, depth + 1):
+            moves = (moves[:, None] * np.roll(chance, lag, axis=1)).reshape(-1, len(guess))
+        yield em.maximize(neutral, moves, residuals(neutral, em.data)[0])
+
+
+def _guesses(problem: MSARProblem) -> Iterator[Array]:
+    """Regimes by row: splits of the data on whatever may switch, then random ones.
+
+    The generator's seed is fixed, so the MLE is a function of the data alone.
+    """
+    linear, model, rng = problem.linear, problem.model, np.random.default_rng(0)
+    regimes, rows, e = model.regimes, len(linear.z), linear.residuals()
+    signals = []
+    if "level" in problem.switching:
+        signals += [linear.z, e]
+    if "sigma" in problem.switching:
+        signals += [np.abs(e)]
+    for name, columns in (("ar", linear.lags[:, :2]), ("beta", linear.regressors[:, :3])):
+        if name in problem.switching:
+            signals += list((columns - columns.mean(axis=0)).T * e)
+    even = np.arange(1, regimes) / regimes
+    splits = [(_smoothed(s, width), even) for width in (1, 7) for s in signals]
+    splits += [(np.arange(rows), even), *((problem.design.rows.drivers[problem.scored, j], even) for j in range(len(model.transition_exog)))]
+    splits += [(s, tail) for s in signals[:3] for tail in (even / 4, 1 - even[::-1] / 4)]
+    total = 1 if regimes == 1 else max(_STARTS_PER_REGIME * (regimes - 1), len(splits) + 3)
+    while len(splits) < total:
+        blend = sum(rng.normal() * s / (s.std() or 1) for s in [*signals, rng.normal(size=rows)])
+        splits.append((_smoothed(blend, rng.choice([1, 3, 7, 15])), np.sort(rng.uniform(0.1, 0.9, regimes - 1))))
+    nearest = np.maximum(np.cumsum(problem.scored) - 1, 0)
+    for signal, cuts in splits[:total]:
+        ranks = np.argsort(np.argsort(signal, kind="stable"), kind="stable") / rows
+        yield np.searchsorted(cuts, ranks, side="right")[nearest]
+
+
+def _smoothed(signal: Array, width: int) -> Array:
+    width = min(width, len(signal))
+    return np.convolve(signal - signal.mean(), np.ones(width), mode="same")

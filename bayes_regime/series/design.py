@@ -1,0 +1,176 @@
+"""The arrays that a model sees: the transformed series, its regressors and its seasons."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_regime.arrays import Array
+from bayes_regime.checks import listing
+from bayes_regime.errors import InputError
+from bayes_regime.series import transform as tr
+from bayes_regime.series.calendar import show_date, show_dates
+from bayes_regime.series.observations import Observations, as_regressors
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """What is known in advance about some dates."""
+
+    dates: pd.Index
+    regressors: Array  # (row, regressor), NaN where missing
+    season: Array  # (row, period - 1): coordinates in `season_basis`
+    drivers: Array  # (row, transition covariate)
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, rows: Any) -> "Rows":
+        return Rows(self.dates[rows], self.regressors[rows], self.season[rows], self.drivers[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Row 0 is the first that survives differencing."""
+
+    observations: Observations
+    transform: tr.Transform
+    period: int | None = None
+    drivers: tuple[str, ...] = ()
+    shared_dates: pd.Index | None = None  # in a comparison, the only dates that may be scored
+
+    @property
+    def name(self) -> str:
+        return str(self.observations.y.name or "y")
+
+    @property
+    def offset(self) -> int:
+        return sum(tr.difference_lags(self.transform))
+
+    @cached_property
+    def regressors(self) -> tuple[str, ...]:
+        return tuple(name for name in self.observations.exog if name not in self.drivers)
+
+    @cached_property
+    def dates(self) -> pd.Index:
+        return self.observations.y.index[self.offset :]
+
+    @cached_property
+    def bent(self) -> Array:
+        tr.require_positive(self.transform, self.observations.y)
+        return tr.bend(self.transform, self.observations.y.to_numpy())
+
+    @cached_property
+    def z(self) -> Array:
+        return np.array(tr.difference(self.transform, self.bent))
+
+    @cached_property
+    def log_jacobian(self) -> Array:
+        return tr.log_jacobian(self.transform, self.observations.y.to_numpy()[self.offset :])
+
+    @cached_property
+    def allowed(self) -> Array:
+        if self.shared_dates is None:
+            return np.ones(len(self.dates), bool)
+        return self.dates.isin(self.shared_dates)
+
+    @cached_property
+    def rows(self) -> Rows:
+        ordinals, exog = self.observations.ordinals[self.offset :], self.observations.exog
+        absent = [name for name in self.drivers if name not in exog]
+        if absent:
+            raise InputError(
+                f"transition_exog names {listing(absent)}, but exog has "
+                f"{listing(list(exog.columns)) or 'no columns'}."
+            )
+        if not len(exog.columns):
+            return self._rows(ordinals, self.dates, exog)
+        uncovered = ~np.isin(ordinals, exog.index) & np.isfinite(self.z)
+        if uncovered.any():
+            raise InputError(
+                f"exog ({listing(list(exog.columns))}) has no row for "
+                f"{show_dates(self.dates[uncovered])}. It must cover every date of the series."
+            )
+        _require_known(exog.reindex(ordinals)[list(self.drivers)], self.dates, "The transitions need")
+        return self._rows(ordinals, self.dates, exog)
+
+    def future(self, horizon: int, exog: Any = None) -> Rows:
+        """The next rows, with regressors from ``exog``, or else those given at the fit."""
+        calendar, table = self.observations.calendar, self.observations.exog
+        ordinals = calendar.following(self.observations.ordinals[-1], horizon)
+        dates = calendar.labels(ordinals).rename(self.dates.name)
+        if exog is not None and not len(table.columns):
+            raise InputError("This model was fitted without regressors, so it can use no exog.")
+        if exog is not None:
+            table = as_regressors(exog, calendar, ordinals, table.columns)
+        table = table.reindex(index=ordinals, columns=self.observations.exog.columns)
+        _require_known(table, dates, "The forecast needs")
+        return self._rows(ordinals, dates, table)
+
+    def head(self, rows: int) -> "Design":
+        """On the first ``rows`` of the original series."""
+        return replace(self, observations=self.observations.head(rows))
+
+    def with_values(self, z: Array) -> "Design":
+        """The same rows and gaps, with another transformed series."""
+        y = pd.Series(np.where(np.isnan(self.z), np.nan, z), self.dates)
+        ordinals = self.observations.ordinals[self.offset :]
+        observations = replace(self.observations, y=y, ordinals=ordinals)
+        return replace(self, observations=observations, transform=tr.Transform())
+
+    def require_history(self, lags: int, regressor_lags: int = 0) -> None:
+        """Refuse a forecast that would have to start from missing values."""
+        y = self.observations.y.iloc[len(self.observations.y) - lags - self.offset :]
+        if y.isna().any():
+            raise InputError(
+                f"A forecast starts from the last {len(y)} rows, but the series is missing at "
+                f"{show_dates(y.index[y.isna()])}. Supply the values with update(), or fit the "
+                f"series up to a date with {len(y)} known values in a row."
+            )
+        recent = self.rows[len(self.rows) - regressor_lags :]
+        table = pd.DataFrame(recent.regressors, columns=list(self.regressors))
+        _require_known(table, recent.dates, "The forecast's lags need")
+
+    def restore(self, paths: Array, start: int) -> tuple[Array, Array]:
+        """Paths of z from row ``start`` on, in the units of y; and where they left its domain."""
+        history = self.bent[: start + self.offset]
+        return tr.unbend(self.transform, tr.integrate(self.transform, paths, history))
+
+    def restore_one_step(self, values: Array, rows: Array) -> Array:
+        """One-step values of z at ``rows``, in the units of y."""
+        carried = (self.bent[self.offset :] - self.z)[rows] if self.offset else 0.0
+        return tr.unbend(self.transform, values + carried)[0]
+
+    def _rows(self, ordinals: Array, dates: pd.Index, exog: pd.DataFrame) -> Rows:
+        def columns(names: tuple[str, ...]) -> Array:
+            if not names:
+                return np.empty((len(dates), 0))
+            return np.array(exog.reindex(ordinals)[list(names)], dtype=float, order="C")
+
+        season = np.empty((len(dates), 0))
+        if self.period:
+            places = self.observations.calendar.seasons(ordinals, self.period)
+            season = season_basis(self.period)[places]
+        return Rows(dates, columns(self.regressors), season, columns(self.drivers))
+
+
+def season_basis(period: int) -> Array:
+    """(period, period - 1): orthonormal columns that each sum to zero (Helmert's)."""
+    k = np.arange(1, period)
+    return (np.triu(np.ones((period, period - 1))) - np.eye(period, period - 1, -1) * k) / np.sqrt(
+        k * (k + 1)
+    )
+
+
+def _require_known(table: pd.DataFrame, dates: pd.Index, who: str) -> None:
+    missing = table.isna().to_numpy()
+    if missing.any():
+        needed = dates[missing.any(axis=1)]
+        span = f"{show_date(needed[0])} to {show_date(needed[-1])} ({len(needed)} dates)"
+        raise InputError(
+            f"{who} {listing([repr(name) for name in table.columns[missing.any(axis=0)]], 20)} for "
+            f"{span if len(needed) > 3 else show_dates(needed)}. Pass them in exog, a DataFrame "
+            "with those columns and dates."
+        )
