@@ -78,6 +78,7 @@ def test_encodings_and_delimiters(write, encoding, delimiter):
     [
         ("cp1251", "Индекс цен", ["январь", "февраль", "март"]),
         ("cp1252", "Coût en £", ["janvier", "février", "mars"]),
+        ("cp1252", "Foë Gésô-Siçbärä", ["Jan", "Feb", "Mar"]),
         ("cp1252", "Variação do preço", ["janeiro", "fevereiro", "março"]),
     ],
 )
@@ -223,6 +224,8 @@ TABLES = {
     "coded months across": "Place,202001,202002,202003\ny,5,6,7",
     "serials across": "Place,43831,43862,43891\ny,5,6,7",
     "one year across": "y\nBulan,2020\nJanuari/January,5\nFebruari/February,6\nMaret/March,7",
+    "starred month": "y\nMonth,2020,2021\n*Jan,5,\nFeb,6,\nMar,7,",
+    "label on the right": "2020-01,2020-02,2020-03,Place\n5,6,7,y",
     "dates across": "Code,Name,2020-01,2020-02,2020-03\n11,y,5,6,7",
 }
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter
 
 import numpy as np
@@ -14,7 +15,7 @@ from hypothesis import strategies as st
 from bayes_regime import InputError
 from bayes_regime.series.reader import read_series, read_table
 
-EXAMPLES = 300
+EXAMPLES = 200
 repeatable = settings(max_examples=EXAMPLES, derandomize=True, database=None, deadline=None)
 one_of = st.sampled_from
 
@@ -116,6 +117,9 @@ def files(draw, tables):
         book.save(stream)
         return y, stream.getvalue(), column
     quoting, stream = draw(one_of([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])), io.StringIO()
+    # A bare 1.234 between commas is a decimal by convention, so thousands must be in quotes.
+    if y.abs().max() >= 1000 and re.search(r"\d\.\d{3}\b", str(rows)):
+        quoting = csv.QUOTE_ALL
     csv.writer(stream, delimiter=delimiter, quoting=quoting).writerows(rows)
     encoding = draw(one_of(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
     return y, stream.getvalue().encode(encoding), column

@@ -31,8 +31,11 @@ from bayes_regime.series.reader.options import Options
 from bayes_regime.series.reader.periods import TWELVE, Periods, check_single, check_unknown
 from bayes_regime.series.reader.stamps import Stamp, parse, part_of_year, year_of
 from bayes_regime.series.reader.table import (
+    EMPTY,
+    TEXT,
     Column,
     Table,
+    contents,
     distinct,
     index_name,
     numbers_the_columns,
@@ -214,7 +217,7 @@ def _one_row_each(
     if stamps != list(tops.values()):
         check_in_order(written, when, "The year is not given above every column")
     grid.notes.append("Layout: one row per series, read as one column each.")
-    tags = [[text(label) for label in grid.column(j, rows)] for j in range(periods.first)]
+    tags = _row_labels(grid, periods, rows)
     columns = []
     for i, (row, name) in enumerate(zip(rows, _row_names(tags, rows), strict=True)):
         cells = [grid.cell(row, j) for j in spots]
@@ -246,6 +249,16 @@ def _with_years(grid: Grid, periods: Periods, tops: dict[int, Stamp]) -> list[St
             )
         stamps.append(tops[j]._replace(year=year))
     return stamps
+
+
+def _row_labels(grid: Grid, periods: Periods, rows: list[int]) -> list[list[str]]:
+    """The columns that say what each row is: to the left of the periods, or else to the right."""
+    left = [grid.column(j, rows) for j in range(periods.first)]
+    right = [grid.column(j, rows) for j in range(max(periods.stamps) + 1, grid.width(rows))]
+    labels = [cells for cells in left if contents(cells) != EMPTY]
+    if TEXT not in map(contents, labels):
+        labels += [cells for cells in right if contents(cells) == TEXT]
+    return [list(map(text, cells)) for cells in labels]
 
 
 def _row_names(tags: list[list[str]], rows: list[int]) -> list[str]:

@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 936, 949, 950)]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _SAMPLE = 65_536
@@ -63,15 +64,16 @@ def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     telling = b"\n".join(line for line in data.splitlines() if not line.isascii())
-    matches = from_bytes(telling, cp_isolation=_CODE_PAGES)
+    # Other scripts come in runs of high bytes, while accents stand alone in Latin words.
+    latin = not re.search(rb"[\x80-\xff]{3}", telling)
+    matches = from_bytes(telling, cp_isolation=_LATIN_PAGES if latin else _CODE_PAGES)
     best = matches.best()
     if best is None or _only_signs(telling):
         return "cp1252"
-    # A few lone accents fit many pages equally well, and the Western one is by far the commonest.
-    lone = not re.search(rb"[\x80-\xff]{3}", telling)
+    # A few accents fit several pages equally well, and the Western one is by far the commonest.
     close = (match for match in matches if match.chaos <= best.chaos + 0.05)
     western = any("cp1252" in match.could_be_from_charset for match in close)
-    return "cp1252" if lone and western else best.encoding
+    return "cp1252" if latin and western else best.encoding
 
 
 def _only_signs(data: bytes) -> bool:

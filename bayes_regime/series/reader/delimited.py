@@ -44,17 +44,18 @@ def read_delimited(data: bytes, options: Options) -> Grid:
         rows,
         notes=[note, f"Delimiter: {name or delimiter}."],
         delimiter=delimiter,
-        bare_points=delimiter in (",", _NO_DELIMITER) and not re.search(r'"\d+\.\d{3}"', head),
+        bare_points=delimiter in (",", _NO_DELIMITER)
+        and not re.search(r'"[-+]?\d+\.\d{3}[ %]*"', head),
     )
 
 
-def _split(content: str, delimiter: str) -> Iterator[list[str]]:
+def _split(content: str, delimiter: str) -> Iterator[tuple[str, ...]]:
     for row in csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True):
-        yield list(map(str.strip, row))
+        yield tuple(map(str.strip, row))
 
 
-def _rows(content: str, delimiter: str) -> list[list[str]]:
-    rows: list[list[str]] = []
+def _rows(content: str, delimiter: str) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = []
     try:
         rows.extend(_split(content, delimiter))
     except (csv.Error, ValueError) as error:
@@ -65,7 +66,7 @@ def _rows(content: str, delimiter: str) -> list[list[str]]:
     return rows
 
 
-def _check_quotes(rows: list[list[str]], delimiter: str) -> None:
+def _check_quotes(rows: list[tuple[str, ...]], delimiter: str) -> None:
     """A quotation mark left open swallows the rows after it into one cell."""
     for number, row in enumerate(rows, start=1):
         swallowed = [line for cell in row for line in cell.split("\n")[1:]]

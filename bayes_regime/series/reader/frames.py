@@ -15,6 +15,8 @@ from bayes_regime.series.reader.numbers import is_gap, read_numbers, shown_mark
 from bayes_regime.series.reader.options import spelled
 from bayes_regime.series.reader.table import EMPTY, TEXT, VALUES, Column, Table, has_amounts
 
+_POINTED = re.compile(r"[-+]?\d+\.\d{3}( ?%)?")
+
 
 def numeric_columns(table: Table, notes: list[str]) -> list[Column]:
     left_out = defaultdict(list)
@@ -112,7 +114,7 @@ def _likely_mark(
         return mark
     # This is how programs write three decimals. With a 987 among them it would be thousands.
     cells = (text(cell) for cell in column.cells if not is_gap(cell))
-    if grid.bare_points and not table.foreign and all("." in cell for cell in cells):
+    if grid.bare_points and not table.foreign and all(map(_POINTED.fullmatch, cells)):
         grid.notes.append("A point before three digits is read as decimal, as is usual in CSV.")
         return "."
     return None

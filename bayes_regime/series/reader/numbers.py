@@ -72,6 +72,8 @@ def read_numbers(
     cells: Sequence[Cell], where: Where, decimal: str | None, hint: Callable[[], str | None]
 ) -> Numbers:
     """Convert one column. ``hint`` gives the file's decimal mark, where the column fits both."""
+    if decimal != "," and (quick := _as_programs_write(cells)):
+        return quick
     values = np.array([np.nan if isinstance(cell, str) else cell for cell in cells])
     digits, notes = _undressed(cells, where)
     if any("." in number or "," in number for number in digits.values()):
@@ -89,6 +91,20 @@ def read_numbers(
     if np.isinf(values).any():
         raise _not_a_number(cells, int(np.isinf(values).argmax()), where)
     return Numbers(values, notes)
+
+
+def _as_programs_write(cells: Sequence[Cell]) -> Numbers | None:
+    """A short cut for long columns of bare numbers whose point cannot separate thousands."""
+    written = [cell for cell in cells if isinstance(cell, str)]
+    joined = "".join(written)
+    if re.search(r"[^-0-9.eE]", joined) or ("." in joined and shown_mark(written[:50]) != "."):
+        return None
+    try:
+        values = np.array([np.nan if cell == "" else float(cell) for cell in cells])
+    except ValueError:
+        return None
+    notes = ["Decimal mark: point."] if "." in joined else []
+    return None if np.isinf(values).any() else Numbers(values, notes)
 
 
 def _undressed(cells: Sequence[Cell], where: Where) -> tuple[dict[int, str], list[str]]:

@@ -11,6 +11,7 @@ from bayes_regime.series.reader.grid import HEAD, Cell, Grid, Row, place, quoted
 from bayes_regime.series.reader.numbers import Where, is_gap, is_number
 from bayes_regime.series.reader.stamps import Stamp, parse, parse_any, part_of_year, year_of
 
+_MANY = 5  # so many periods in one row are no coincidence
 TWELVE = [str(month) for month in range(1, 13)]
 
 
@@ -38,7 +39,7 @@ def find_periods(grid: Grid, filled: list[int]) -> Periods | None:
             return found if _heads(grid, found, row) else None
         elif sum(is_number(cell) or bool(parse(cell)) for cell in cells) > 1 and not _years(cells):
             return None
-    return None
+    return found if found and len(found.stamps) >= _MANY else None
 
 
 def _refines(stamps: dict[int, Stamp], cells: Row, above: Periods) -> bool:
@@ -115,7 +116,8 @@ def _heads(grid: Grid, periods: Periods, row: int) -> bool:
     heading = grid.rows[periods.row][: periods.first]
     if own and (len(periods.stamps) == 1 or any(map(words.names_dates, heading))):
         return False
-    return bool(labels) or sum(any(map(is_number, grid.rows[i])) for i in periods.body[:5]) == 1
+    one_row = sum(any(map(is_number, grid.rows[i])) for i in periods.body[:5]) == 1
+    return bool(labels) or one_row or len(periods.stamps) >= _MANY
 
 
 def _has_year(cells: Row) -> bool:

@@ -47,10 +47,12 @@ def parse(cell: Cell) -> Stamp | None:
     """Read a cell that cannot be taken for a number, such as 2020-01-31, 2020Q1 or Maret."""
     if not isinstance(cell, str) or not 0 < len(cell) <= 60:
         return None
+    if cell[4:8:3] == "--" and (stamp := _iso(cell)):
+        return stamp
     if SIMPLE_NUMBER.fullmatch(cell):
         return None
     if ":" in cell and (clock := _TIME.search(cell)):
-        return _at_time(_day_or_period(cell[: clock.start()]), clock)
+        return _at_time(_day_or_period(cell[: clock.start()]), _time_of_day(*clock.groups()))
     return _day_or_period(cell)
 
 
@@ -70,14 +72,34 @@ def part_of_year(cell: Cell) -> Stamp | None:
     return stamp if stamp and stamp.year is None else None
 
 
-def _at_time(stamp: Stamp | None, clock: re.Match[str]) -> Stamp | None:
-    hours, minutes, seconds, half, zone = clock.groups()
-    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
-    if stamp is None or stamp.kind not in ("day", "unordered") or hour > 24 or int(minutes) > 59:
+def _iso(label: str) -> Stamp | None:
+    """A short cut for the form that long files use."""
+    if len(label) > 10 and label[13:14] != ":":
         return None
-    elapsed = 3600 * hour + 60 * int(minutes) + float(seconds or 0)
-    offset = _offset(zone) if zone else None
-    return Stamp(stamp.kind, stamp.year, stamp.month, stamp.day, elapsed, offset)
+    try:
+        at = datetime.fromisoformat(label)
+    except ValueError:
+        return None
+    seconds = 3600 * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6
+    offset = at.utcoffset()
+    ahead = None if offset is None else int(offset.total_seconds())
+    return Stamp._make(("day", at.year, at.month, at.day, seconds, ahead))
+
+
+def _at_time(stamp: Stamp | None, time: tuple[float, int | None] | None) -> Stamp | None:
+    if stamp is None or time is None or stamp.kind not in ("day", "unordered"):
+        return None
+    return Stamp._make(stamp[:4] + time)
+
+
+@lru_cache(maxsize=4096)
+def _time_of_day(
+    hours: str, minutes: str, seconds: str | None, half: str | None, zone: str | None
+) -> tuple[float, int | None] | None:
+    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
+    if hour > 24 or int(minutes) > 59:
+        return None
+    return 3600 * hour + 60 * int(minutes) + float(seconds or 0), _offset(zone) if zone else None
 
 
 def _offset(zone: str) -> int:

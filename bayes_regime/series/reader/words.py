@@ -69,7 +69,9 @@ def is_total(label: Cell) -> bool:
 
 
 def is_note(label: Cell) -> bool:
-    return text(label).startswith(("#", "*", "©")) or not _NOTE.isdisjoint(words(label)[:1])
+    # A starred word or two may be a flagged month or place.
+    marked = text(label).startswith(("#", "*", "©")) and len(words(label)) > 2
+    return marked or not _NOTE.isdisjoint(words(label)[:1])
 
 
 def month_number(word: str) -> int | None:
