@@ -46,7 +46,7 @@ def describe(
     if record.method == "bayes":
         table = table.round({"ess_bulk": 0, "ess_tail": 0})
         table = table.astype({"ess_bulk": "Int64", "ess_tail": "Int64"})
-        notes += ["Priors:", *(f"  {p.describe()}" for p in training.parameters if p.size)]
+        notes += ["Priors:", *(f"  {p.describe()}" for p in training.estimated)]
     table = table[["mean"]] if record.method == "fixed" else table
     if "p_value" in table:
         table = table.round({"p_value": 3})

@@ -20,6 +20,7 @@ from bayes_regime.errors import (
     RegimeWarning,
 )
 from bayes_regime.inference import stack
+from bayes_regime.inference.link import Link
 from bayes_regime.inference.optimizer import Estimate
 
 if TYPE_CHECKING:
@@ -65,7 +66,8 @@ def pymc_model(problem: Problem) -> pm.Model:
     from bayes_regime.inference import graph
 
     check_priors(problem)
-    return graph.build_model(problem.sampled_space, problem.likelihood, problem.label)
+    with graph.without_c():
+        return graph.build_model(Link(problem.sampled_space), problem.likelihood, problem.label)
 
 
 def check_priors(problem: Problem) -> None:
@@ -86,7 +88,7 @@ def _sample(problem: Problem, settings: Settings, seed: int, given: Params) -> R
     if given:
         starts = space.pack(space.unpack(starts[0]) | given)[None]
     options = {name: value for name, value in vars(settings).items() if name != "method"}
-    theta, statistics = sample(model, space, starts, seed=seed, **options)
+    theta, statistics = sample(model, Link(space), starts, seed=seed, **options)
     draws = space.unpack(theta.reshape(-1, space.size))
     return _posterior(problem, draws, settings.chains, statistics, seed)
 

@@ -28,7 +28,7 @@ from bayes_regime.errors import ExplosiveWarning, RegimeWarning
 from bayes_regime.inference import stack
 from bayes_regime.inference.priors import Prior
 from bayes_regime.limits import MAX_DRAWS, MAX_HORIZON, whole_number
-from bayes_regime.series.observations import extend
+from bayes_regime.series.observations import Observations, extend
 from bayes_regime.series.transform import Transform
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class Fit(display.Printable):
     @property
     def priors(self) -> dict[str, Prior]:
         """The priors with their final numbers. Printing the fit shows any floor or centring."""
-        return {p.name: p.prior for p in self._training.parameters if p.size}
+        return {p.name: p.prior for p in self._shown}
 
     @property
     def history(self) -> pd.DataFrame:
@@ -286,14 +286,11 @@ class Fit(display.Printable):
         >>> br.TVP().fit(y.loc[:1960], method="mle").update(y.loc[1961:]).nobs
         99
         """
-        design = self._problem.design
-        observations = extend(design.observations, y_new, exog)
-        if refit:
-            settings = self._settings(self.method)
-            problem = self.model._problem(observations)
-            return self.model._estimate(problem, settings, self._record.seed)._announce()
-        problem = self.model._bind(replace(design, observations=observations))
-        return type(self)(problem, replace(self._record, draws=self._draws), self.warnings)
+        observations = extend(self._problem.design.observations, y_new, exog)
+        if not refit:
+            return self._through(observations)
+        problem, settings = self.model._problem(observations), self._settings(self.method)
+        return self.model._estimate(problem, settings, self._record.seed)._announce()
 
     # Output
 
@@ -359,7 +356,7 @@ class Fit(display.Printable):
 
     @property
     def _shown(self) -> list[Any]:
-        return [p for p in self._training.parameters if p.size]
+        return self._training.estimated
 
     @cached_property
     def _draws(self) -> Draws:
@@ -412,6 +409,10 @@ class Fit(display.Printable):
     def _n_parameters(self) -> int:
         transform = self.model.transform
         return self._problem.n_parameters + int(bool(transform and transform.boxcox == "auto"))
+
+    def _through(self, observations: Observations) -> Self:
+        problem = self.model._bind(replace(self._problem.design, observations=observations))
+        return type(self)(problem, replace(self._record, draws=self._draws), self.warnings)
 
     def _settings(self, method: str) -> Settings:
         """Those of this fit where it used ``method``, and else the family's usual ones."""

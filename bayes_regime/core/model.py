@@ -66,15 +66,17 @@ class Model(ABC, Generic[F]):
                 f"got {self.transform!r}."
             )
         self._validate()
+        keys = self._prior_keys() | {"season": self.seasonal, "sigma": True}
         for name in self.priors or {}:
-            one_of("a key of priors", name, self._prior_keys())
+            one_of("a key of priors", name, [key for key in keys if keys[key]])
 
     @abstractmethod
     def _validate(self) -> None:
         """Check the family's own fields, and store each in its one canonical form."""
 
     @abstractmethod
-    def _prior_keys(self) -> list[str]: ...
+    def _prior_keys(self) -> dict[str, Any]:
+        """The family's parameters, and whether this model has each."""
 
     @abstractmethod
     def _title(self) -> str:

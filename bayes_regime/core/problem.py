@@ -111,6 +111,11 @@ class Problem(ABC):
         return 0
 
     @property
+    def cells_to_estimate(self) -> int:
+        """Numbers that estimation keeps for each row."""
+        return self.cells
+
+    @property
     def searched(self) -> tuple[Parameter, ...]:
         """Parameters outside the continuous space."""
         return ()
@@ -187,6 +192,10 @@ class Problem(ABC):
     def parameters(self) -> tuple[Parameter, ...]:
         return (*self.space.parameters, *self.searched)
 
+    @property
+    def estimated(self) -> list[Parameter]:
+        return [p for p in self.parameters if p.size and not p.given]
+
     @cached_property
     def estimate(self) -> Estimate:
         return self.maximize()
@@ -219,12 +228,7 @@ class Problem(ABC):
                 f"The model has {width:,} lags, regressors and seasons, above the limit of "
                 f"{MAX_COEFFICIENTS}."
             )
-        cells = rows * max(self.cells, width)
-        if cells > MAX_FILTER_CELLS:
-            raise InputError(
-                f"On {rows:,} rows this model's filter would keep {cells:,} numbers, above the "
-                f"limit of {MAX_FILTER_CELLS:,}. Use a smaller model or a shorter series."
-            )
+        self._require_room(max(self.cells, width))
         if rows <= design.offset + self.presample or not self.scored.any():
             raise InputError(
                 f"{design.name} has {rows} rows, and none can be scored. This model needs a "
@@ -241,7 +245,16 @@ class Problem(ABC):
                 f"this model's {self.n_parameters} parameters need at least {needed}, so a "
                 f"minimum of {rows - scored + needed} rows. Use a lower order or a longer series."
             )
+        self._require_room(self.cells_to_estimate)
         return self.linear.check()
+
+    def _require_room(self, per_row: int) -> None:
+        rows = len(self.design.observations.y)
+        if rows * per_row > MAX_FILTER_CELLS:
+            raise InputError(
+                f"On {rows:,} rows this model would keep {rows * per_row:,} numbers, above the "
+                f"limit of {MAX_FILTER_CELLS:,}. Use a smaller model or a shorter series."
+            )
 
     def rows_needed(self) -> int:
         return max(self.n_parameters + 6, self.n_parameters * 3 // 2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,11 +28,11 @@ class Linear:
     regressors: Array
     season: Array
 
-    @property
+    @cached_property
     def centre(self) -> float:
         return float(self.z.mean()) if self.intercept else 0.0
 
-    @property
+    @cached_property
     def spread(self) -> float:
         return float(self.spreads(self.z[:, None])[0])
 
@@ -39,6 +40,9 @@ class Linear:
         """Root mean squares: about the mean, if an intercept can absorb it."""
         size = np.sqrt((self._centred(columns) ** 2).mean(axis=0))
         return np.where(size > 0, size, 1.0)
+
+    def standardized(self, columns: Array) -> Array:
+        return self._centred(columns) / self.spreads(columns)
 
     def residuals(self) -> Array:
         columns, z = self._standard(), self._centred(self.z)
@@ -88,8 +92,7 @@ class Linear:
         return columns - columns.mean(axis=0) if self.intercept else columns
 
     def _standard(self) -> Array:
-        columns = np.hstack([self.regressors, self.lags, self.season])
-        return self._centred(columns) / self.spreads(columns)
+        return self.standardized(np.hstack([self.regressors, self.lags, self.season]))
 
 
 def coefficient_space(

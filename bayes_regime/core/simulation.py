@@ -12,6 +12,7 @@ from bayes_regime.core.onestep import unit_noise
 from bayes_regime.core.problem import Paths, Problem, RegimeProblem
 from bayes_regime.errors import InputError
 from bayes_regime.inference import stack
+from bayes_regime.inference.link import Link
 from bayes_regime.limits import MAX_PATH_CELLS
 from bayes_regime.series import transform as tr
 from bayes_regime.series.design import Design
@@ -33,23 +34,24 @@ def noise_for(draws: Draws, steps: int, rng: np.random.Generator) -> Array:
     return unit_noise(nu, (count(draws), steps), rng)
 
 
-def replicate(problem: Problem, draws: Draws, rng: np.random.Generator) -> Array:
+def replicate(problem: Problem, draws: Draws, rng: np.random.Generator, noise: Array | None = None) -> Array:
     """(draw, row) of z from `first_row` on, each path fed by its own lags."""
     rows = problem.design.rows[problem.first_row :]
     require_room(count(draws), len(rows))
     average = problem.linear.regressors.mean(axis=0)
     rows = replace(rows, regressors=np.where(np.isnan(rows.regressors), average, rows.regressors))
     state = problem.first_state(draws, rng)
-    return problem.advance(draws, state, rows, noise_for(draws, len(rows), rng), rng).z
+    noise = noise_for(draws, len(rows), rng) if noise is None else noise
+    return problem.advance(draws, state, rows, noise, rng).z
 
 
 def prior_predictive(problem: Problem, size: int, seed: int) -> Any:
     design, space, rng = problem.design, problem.sampled_space, np.random.default_rng(seed)
     require_room(size, len(design.z))
     model = estimation.pymc_model(problem)
-    from bayes_regime.inference.graph import draw_prior
+    from bayes_regime.inference.graph import draw
 
-    draws = space.unpack(space.from_raw(draw_prior(model, size, rng)))
+    draws = space.unpack(Link(space).theta(draw(model.free_RVs, size, rng)))
     draws = problem.complete(draws, rng, prior=True)
     series = design.restore(replicate(problem, draws, rng), problem.first_row)[0]
     dates = design.dates[problem.first_row :]

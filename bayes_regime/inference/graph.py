@@ -1,4 +1,4 @@
-"""The PyMC model of any family: the priors, one affine step, and one likelihood term.
+"""The PyMC model of any family: the priors, and one likelihood term.
 
 Every number that depends on the data is a ``pm.Data`` of unknown length, so one compiled graph
 serves any series and any order.
@@ -17,36 +17,35 @@ from bayes_regime.arrays import Array
 from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
 from bayes_regime.inference.jit import Likelihood
+from bayes_regime.inference.link import Group, Link
 from bayes_regime.inference.op import LogLikelihood
 from bayes_regime.inference.parameter import Parameter
-from bayes_regime.inference.space import LOCATION_SCALE, Space
 
 _INTERPRETED = Mode(linker="py", optimizer=None)  # NumPy as it stands: nothing is compiled
 _OUTSIDE = {"positive": [-1e-12], "nonnegative": [-1e-12], "correlation": [-1.0001, 1.0001]}
 
 
 def build_model(
-    space: Space, likelihood: Likelihood, label: Callable[[Any, dict[str, Any]], dict[str, Any]]
+    link: Link, likelihood: Likelihood, label: Callable[[Any, dict[str, Any]], dict[str, Any]]
 ) -> pm.Model:
     """``label(theta, named)`` puts the named variables' regimes in order."""
+    space = link.space
     coords = {dim: list(labels) for p in space.parameters for dim, labels in p.coords.items()}
     with pm.Model(coords=coords, check_bounds=False) as model:  # `check_prior` has done that
-        raw = pt.concatenate([_variable(p).ravel() for p in space.free])
-        shift, matrix = space.affine
-        theta = pm.Data("raw_shift", shift) + pt.dot(pm.Data("raw_matrix", matrix), raw)
-        data = pm.Data("packed_data", likelihood.data)
-        pm.Potential("likelihood", LogLikelihood(likelihood.loglik.__module__)(theta, data)[0])  # type: ignore[index]
+        blocks = [_variable(group) for group in link.groups]
+        data = pm.Data("packed_link", link.data), pm.Data("packed_data", likelihood.data)
+        outputs: Any = LogLikelihood(likelihood.loglik.__module__)(*data, *blocks)
+        pm.Potential("likelihood", outputs[0])
+        theta = link.theta(blocks, pt)
         for name, value in label(theta, space.unpack(theta)).items():
             pm.Deterministic(name, value, dims=tuple(space[name].coords))
     return model
 
 
-def _variable(parameter: Parameter) -> Any:
-    name, family = f"{parameter.name}_raw", parameter.prior.distribution
-    if family in LOCATION_SCALE:  # standard here; the affine step shifts and scales it
-        return pm.Normal(name, mu=pm.Data(f"{name}_mu", np.zeros(parameter.size)))
-    arguments = {k: pm.Data(f"{name}_{k}", v) for k, v in parameter.arguments().items()}
-    return getattr(pm, family)(name, **arguments, shape=None if arguments else parameter.size)
+def _variable(group: Group) -> Any:
+    arguments = {k: pm.Data(f"{group.name}_{k}", v) for k, v in group.arguments.items()}
+    shape = None if arguments else group.size
+    return getattr(pm, group.family)(group.name, **arguments, shape=shape)
 
 
 def distribution(parameter: Parameter) -> Any:
@@ -84,8 +83,14 @@ def check_prior(parameter: Parameter) -> None:
             raise InputError(f"{given} allows values that it cannot take. Use one that is {need}.")
 
 
+def without_c() -> Any:
+    """PyTensor 2 would call a C compiler merely to fold a constant."""
+    return pytensor.config.change_flags(cxx="")
+
+
 def interpreted(inputs: list[Any], outputs: Any) -> Callable[..., Any]:
-    function = pytensor.function(inputs, outputs, mode=_INTERPRETED, on_unused_input="ignore")
+    with without_c():
+        function = pytensor.function(inputs, outputs, mode=_INTERPRETED, on_unused_input="ignore")
     # Both sides of a `switch` are computed, and the one not taken may be out of range.
     return np.errstate(all="ignore")(function.__call__)
 
@@ -94,7 +99,20 @@ def evaluate(outputs: Any) -> Any:
     return interpreted([], outputs)()
 
 
-def draw_prior(model: pm.Model, size: int, rng: np.random.Generator) -> Array:
-    """(size, raw) from the model's own random variables."""
-    draws = pm.draw(model.free_RVs, draws=size, random_seed=rng, mode="FAST_COMPILE")
-    return np.concatenate([np.reshape(values, (size, -1)) for values in draws], axis=1)
+def cumulative(parameter: Parameter) -> Callable[[Array], Array]:
+    """The prior's distribution function, for values (row, entry)."""
+    values = pt.matrix()
+    try:
+        return interpreted([values], pt.exp(pm.logcdf(distribution(parameter), values)))
+    except NotImplementedError:
+        raise InputError(
+            f"The prior for {parameter.name} needs a distribution function, and PyMC has none for "
+            f"{parameter.prior.distribution}. Use another, such as Normal or Uniform."
+        ) from None
+
+
+def draw(variables: list[Any], size: int, rng: np.random.Generator) -> list[Array]:
+    """(size, entries) for each vector variable."""
+    with without_c():
+        draws = pm.draw(variables, draws=size, random_seed=rng, mode="FAST_COMPILE")
+    return [np.reshape(values, (size, -1)) for values in draws]

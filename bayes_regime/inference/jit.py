@@ -55,6 +55,11 @@ def pack(*arrays: Any) -> Array:
     return np.concatenate([np.ravel(header).astype(float), *(part.ravel() for part in parts)])
 
 
+def parts(count: int) -> list[Any]:
+    """Numbers for the packed arrays. Numba would compile again for each plain Python int."""
+    return list(np.arange(count))
+
+
 @kernel
 def vector(data: Array, i: int) -> Array:
     start = int(data[3 * i])

@@ -7,7 +7,6 @@ PyTensor's disk cache.
 
 import ctypes
 import hashlib
-import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -25,27 +24,26 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 
 from bayes_regime.arrays import Array
+from bayes_regime.inference.graph import without_c
 from bayes_regime.inference.jit import announce_compile
+from bayes_regime.inference.link import Group
 
 _DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE)
 _EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE)
 
-# Row i of the table is (where, rows, columns) of input i: an offset into x, or an address.
+# Row i of the table is (where, length) of input i: an offset into x, or an address.
 _WRAPPER = """
 def logp(size, x, gradient, value, table):
-    try:
-        out = graph({inputs})
-        value[0] = out[0].item()
+    out = graph({inputs})
+    value[0] = out[0].item()
 {copies}
-    except Exception:
-        return 1
     total = value[0]
     for i in range(size):
         total += gradient[i]
-    return 0 if math.isfinite(total) else 3
+    return 0 if np.isfinite(total) else 3
 """
-_COPY = "        for j, slope in enumerate(out[{out}].flat): gradient[table[{row}] + j] = slope"
+_COPY = "    for j in range(len(out[{out}])): gradient[table[{row}] + j] = out[{out}][j]"
 
 _compiled: dict[Hashable, tuple[Any, Any]] = {}
 
@@ -64,15 +62,17 @@ class NativeDensity:
         return -np.inf if self.logp.ctypes(len(x), *pointers) else float(value[0])
 
 
-def native_density(model: pm.Model, shapes: list[tuple[int, ...]], key: Hashable) -> NativeDensity:
-    """``shapes`` are those of the value variables. Models with one ``key`` have one graph."""
+def native_density(model: pm.Model, groups: list[Group]) -> NativeDensity:
+    """For a model from `graph.build_model`, whose graph is set by its Op and its priors' families."""
+    priors = [(g.family, *g.arguments, None if g.arguments else g.size) for g in groups]
+    key = model.potentials[0].owner.op, *priors
     if key not in _compiled:
-        with event.install_listener("numba:compile", _Announcer()):
+        with event.install_listener("numba:compile", _Announcer()), without_c():
             _compiled[key] = _compile_logp(model), _c_function(_EXPAND, _copy_position)
     data = [np.require(shared.get_value(borrow=True), float, "C") for shared in model.data_vars]
-    offsets = np.cumsum([0, *map(math.prod, shapes)])[:-1]
-    places = [*zip(offsets, shapes, strict=True), *((a.ctypes.data, a.shape) for a in data)]
-    table = np.array([(where, *shape, 1)[:3] for where, shape in places], dtype=np.int64)
+    sizes = [group.size for group in groups]
+    rows = [*zip(np.cumsum(sizes) - sizes, sizes, strict=True)]
+    table = np.array(rows + [(array.ctypes.data, len(array)) for array in data], dtype=np.int64)
     return NativeDensity(*_compiled[key], table, data)
 
 
@@ -85,15 +85,13 @@ def _compile_logp(model: pm.Model) -> Any:
         function = pm.compile([*values, *data], outputs, mode="NUMBA", on_unused_input="ignore")
     graph, graph_key = numba_funcify_and_cache_key(function.maker.fgraph)
 
-    def argument(i: int, variable: Any) -> str:
-        where = f"table[{3 * i}]"
-        address = f"address(x) + 8 * {where}" if i < len(values) else where
-        shape = "".join(f"table[{3 * i + 1 + axis}], " for axis in range(variable.ndim))
-        return f"carray(pointer({address}), ({shape}))"
+    def argument(i: int) -> str:
+        address = f"address(x) + 8 * table[{2 * i}]" if i < len(values) else f"table[{2 * i}]"
+        return f"carray(pointer({address}), table[{2 * i + 1}])"
 
     source = _WRAPPER.format(
-        inputs=", ".join(argument(i, v) for i, v in enumerate([*values, *data])),
-        copies="\n".join(_COPY.format(out=i + 1, row=3 * i) for i in range(len(values))),
+        inputs=", ".join(map(argument, range(len(values) + len(data)))),
+        copies="\n".join(_COPY.format(out=i + 1, row=2 * i) for i in range(len(values))),
     )
     names = {"graph": graph, "pointer": _pointer, "address": _address, "carray": numba.carray}
     key = graph_key and hashlib.sha256((graph_key + source).encode()).hexdigest()

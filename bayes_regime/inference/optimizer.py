@@ -63,12 +63,16 @@ class Estimate:
         """Draws from the normal approximation, resampled by likelihood."""
         normal = rng.standard_normal((size, self.root.shape[1]))
         normal = np.concatenate([normal, -normal])
-        lower, upper = self.space.bounds
-        u = np.where(self.boundary, self.u, np.clip(self.u + normal @ self.root.T, lower, upper))
+        # A log-scale or a logit that is barely determined would waste most draws on absurd values.
+        reach = np.linalg.norm(self.root[~self.space.has_support("real")], axis=0)
+        steps = normal @ (self.root / np.maximum(reach / 2, 1)).T
+        u = np.where(self.boundary, self.u, np.clip(self.u + steps, *self.space.bounds))
         theta = self.space.from_raw(self.space.constrain(u))
-        log_weight = self.loglik(theta) + 0.5 * (normal**2).sum(axis=1)
+        # Towards zero the likelihood of a scale levels off, so it is weighed on the scale itself.
+        jacobian = u[:, self.space.has_support("nonnegative") & ~self.boundary].sum(axis=1)
+        log_weight = self.loglik(theta) + jacobian + 0.5 * (normal**2).sum(axis=1)
         log_weight[~np.isfinite(log_weight)] = -np.inf
-        # Where the likelihood levels off, a few far draws would take all the weight.
+        # Capped, so that a few far draws cannot take all the weight.
         cap = np.quantile(log_weight[np.isfinite(log_weight)], 0.95)
         total = np.cumsum(np.exp(np.minimum(log_weight - cap, 0.0)))
         picks = np.searchsorted(total, (np.arange(size) + rng.random()) / size * total[-1])
@@ -82,7 +86,7 @@ def climb(space: Space, likelihood: Likelihood, theta: Array) -> tuple[Array, li
     A scale that may be zero is climbed as a signed number. The likelihood is even in it, so
     zero is an ordinary point, where a log-scale would be an endless plateau.
     """
-    signed = np.concatenate([[p.support == "nonnegative"] * p.size for p in space.parameters])
+    signed = space.has_support("nonnegative")
     lower, upper = (np.where(signed, s * np.inf, b) for s, b in zip((-1, 1), space.bounds, strict=True))
     folded = signed.nonzero()[0]
 

@@ -30,7 +30,8 @@ class Parameter:
     unit: Array | float = 1.0  # a typical size of a scale
     root: Array | None = None  # correlates a default Normal prior: a root of its covariance
     remark: str = ""  # printed after the prior
-    default: bool = True
+    default: bool = True  # the prior is not a user's
+    given: bool = False  # the model fixes its value
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -86,7 +87,7 @@ class Parameter:
 
     def describe(self) -> str:
         floor = f"{self.floor:.2g} + " if self.floor else ""
-        return f"{self.name} ~ {floor}{self.prior}{'  ' + self.remark if self.remark else ''}"
+        return f"{self.name} ~ {floor}{str(self.prior).removesuffix('()')} {self.remark}".strip()
 
     def checked(self, value: Any) -> Array:
         """A user's value as an array of this parameter's shape, or a refusal."""

@@ -12,8 +12,8 @@ from bayes_regime.arrays import Array
 from bayes_regime.errors import InputError
 from bayes_regime.inference import stack
 from bayes_regime.inference.graph import evaluate
+from bayes_regime.inference.link import Link
 from bayes_regime.inference.native import native_density
-from bayes_regime.inference.space import Space
 
 _STATISTICS = {  # nutpie's names, and ArviZ's
     "diverging": "diverging",
@@ -30,7 +30,7 @@ _RIVAL = 3.0  # starts within this much log density of the best are all used
 
 def sample(
     model: pm.Model,
-    space: Space,
+    link: Link,
     starts: Array,
     *,
     draws: int,
@@ -45,11 +45,8 @@ def sample(
 
     Chains begin near the best rows of ``starts``, so that rival modes show up in R-hat.
     """
-    blocks = _to_sampler(model, space, space.to_raw(starts))
-    shapes = [block.shape[1:] for block in blocks]
-    key = tuple(model.named_vars), tuple(_signature(p) for p in space.free)
-    density = native_density(model, shapes, (key, str(model.potentials[0].owner.op)))
-    points = _best(np.hstack([block.reshape(len(starts), -1) for block in blocks]), density)
+    density = native_density(model, link.groups)
+    points = _best(np.hstack(_transformed(model, link.blocks(starts), "forward")), density)
 
     def start(chain_seed: int) -> Array:
         rng = np.random.default_rng(chain_seed)
@@ -73,14 +70,10 @@ def sample(
         run.cancel()
         raise
     x = trace.posterior["x"].to_numpy()
-    raw = _from_sampler(model, shapes, x.reshape(-1, x.shape[-1]))
+    ends = np.cumsum([group.size for group in link.groups])[:-1]
+    blocks = _transformed(model, np.split(x.reshape(-1, x.shape[-1]), ends, axis=1), "backward")
     statistics = {ours: trace.sample_stats[name].to_numpy() for name, ours in _STATISTICS.items()}
-    return space.from_raw(raw).reshape(*x.shape[:2], -1), statistics
-
-
-def _signature(parameter: Any) -> tuple[Any, ...]:
-    """What of a parameter shapes the graph: its family, and its size if no argument carries it."""
-    return parameter.prior.distribution, None if parameter.prior.arguments else parameter.size
+    return link.theta(blocks).reshape(*x.shape[:2], -1), statistics
 
 
 def _best(points: Array, density: Any) -> Array:
@@ -103,17 +96,3 @@ def _transformed(model: pm.Model, blocks: list[Array], direction: str) -> list[A
             value = getattr(transform, direction)(value, *variable.owner.inputs)
         outputs.append(value)
     return evaluate(outputs)
-
-
-def _to_sampler(model: pm.Model, space: Space, raw: Array) -> list[Array]:
-    blocks = [
-        raw[:, space.slices[p.name]].reshape(-1, *(p.shape if p.support == "simplex" else [p.size]))
-        for p in space.free
-    ]
-    return _transformed(model, blocks, "forward")
-
-
-def _from_sampler(model: pm.Model, shapes: list[tuple[int, ...]], x: Array) -> Array:
-    parts = np.split(x, np.cumsum([np.prod(shape) for shape in shapes])[:-1], axis=1)
-    blocks = [part.reshape(-1, *shape) for part, shape in zip(parts, shapes, strict=True)]
-    return np.hstack([b.reshape(len(x), -1) for b in _transformed(model, blocks, "backward")])

@@ -52,6 +52,11 @@ class Space:
         """Where in theta a parameter's free entries are; empty if the model lacks it."""
         return np.arange(self.size)[self.slices.get(name, slice(0))]
 
+    def has_support(self, support: str) -> Array:
+        """For each entry of theta."""
+        sizes = [p.size for p in self.parameters]
+        return np.repeat([p.support == support for p in self.parameters], sizes)
+
     def with_priors(self, priors: Mapping[str, Prior]) -> "Space":
         return Space(
             tuple(p.with_prior(priors[p.name]) if p.name in priors else p for p in self.parameters),

@@ -37,6 +37,19 @@ def exp_in_place(values: Array) -> None:
 
 
 @kernel
+def sum_of_logs(values: Array) -> float:
+    """By running products, with a logarithm only when one nears the end of the range."""
+    total, product = 0.0, 1.0
+    for value in values:
+        if 1e-150 < product * value < 1e150:
+            product *= value
+        else:
+            total += math.log(value) + math.log(product)
+            product = 1.0
+    return total + math.log(product)
+
+
+@kernel
 def digamma(x: float) -> float:
     shift = 0.0
     while x < 12.0:

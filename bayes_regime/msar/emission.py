@@ -13,12 +13,12 @@ import math
 import numpy as np
 
 from bayes_regime.arrays import Array
-from bayes_regime.inference.jit import kernel, matrix, vector
+from bayes_regime.inference.jit import kernel, matrix, parts, vector
 from bayes_regime.inference.vectormath import LOG_2PI, digamma, exp_in_place
 
 # The packed data. COEF, AR, SIGMA, NU and TRANSITION are positions in theta: a parameter that
 # does not switch has the same position for every regime.
-Y, X, SCORED, DRIVERS, COEF, AR, SIGMA, NU, TRANSITION = range(9)
+Y, X, SCORED, DRIVERS, COEF, AR, SIGMA, NU, TRANSITION = parts(9)
 
 
 @kernel

@@ -5,13 +5,13 @@ front of a history: move m leaves history ``m % H`` and enters history ``m // K`
 costs K H, not H squared. For p > 0 the moves are the joint states of `emission`.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.inference.jit import kernel
+from bayes_regime.inference.vectormath import sum_of_logs
 from bayes_regime.msar.chain import chain_score, stationary, transitions
 from bayes_regime.msar.emission import densities, mean_score, residuals, scale_score
 
@@ -39,31 +39,37 @@ def move_weights(density: Array, p: Array) -> Array:
 
 
 @kernel
-def forward(weight: Array, share: Array, log_density: Array) -> Array:
-    """Filter from the stationary ``share``. Returns P(history_t | rows to t), as (history, t).
+def _ends(moves: int, regimes: int) -> tuple[Array, Array]:
+    """The history that each move leaves and enters; unsigned, so indexing needs no sign check."""
+    leaves, enters = np.empty(moves, np.uint32), np.empty(moves, np.uint32)
+    for move in range(moves):
+        leaves[move], enters[move] = move % (moves // regimes), move // regimes
+    return leaves, enters
 
-    ``log_density`` comes in as each row's peak, and leaves as its one-step log density.
+
+@kernel
+def forward(weight: Array, share: Array) -> tuple[Array, Array]:
+    """Filter from the stationary ``share``.
+
+    Returns P(history_t | rows to t) as (history, t), and each row's density relative to its peak.
     """
-    regimes, (moves, rows) = np.uint64(len(share)), weight.shape
-    histories = np.uint64(moves) // regimes  # unsigned indices need no check for wrap-around
-    filtered, now = np.empty((moves // len(share), rows)), np.zeros(histories)
+    regimes, (moves, rows) = len(share), weight.shape
+    histories, (leaves, enters) = moves // regimes, _ends(moves, regimes)
+    filtered, relative = np.empty((histories, rows)), np.empty(rows)
+    now, new = np.zeros(histories), np.zeros(histories)
     for k in range(regimes):
         now[k * (histories // regimes)] = share[k]
     for t in range(rows):
-        total, move, source = 0.0, np.uint64(0), np.uint64(0)
-        for history in range(histories):
-            mass = 0.0
-            for oldest in range(regimes):
-                mass += weight[move + oldest, t] * now[source + oldest]
-            move += regimes
-            source = source + regimes if source + regimes < histories else np.uint64(0)
-            filtered[history, t] = mass
+        total = 0.0
+        for move in range(moves):
+            mass = weight[move, t] * now[leaves[move]]
+            new[enters[move]] += mass
             total += mass
-        inverse = 1 / total
+        relative[t], inverse = total, 1 / total
         for history in range(histories):
-            filtered[history, t] = now[history] = filtered[history, t] * inverse
-        log_density[t] += math.log(total)
-    return filtered
+            filtered[history, t] = now[history] = new[history] * inverse
+            new[history] = 0.0
+    return filtered, relative
 
 
 @kernel
@@ -89,20 +95,17 @@ def look_back(weight: Array, share: Array, filtered: Array) -> None:
 @kernel
 def smooth(back: Array, filtered: Array) -> None:
     """Turn ``back``, from `look_back`, into P(move_t | all the rows)."""
-    histories, rows = np.uint64(len(filtered)), filtered.shape[1]
-    regimes = np.uint64(len(back)) // histories
+    moves, (histories, rows) = len(back), filtered.shape
+    leaves, enters = _ends(moves, moves // histories)
     now, before = np.empty(histories), np.zeros(histories)
     for history in range(histories):
         now[history] = filtered[history, rows - 1]
     for step in range(rows):
-        t, move, source = np.uint64(rows - 1 - step), np.uint64(0), np.uint64(0)
-        for history in range(histories):
-            mass = now[history]
-            for oldest in range(regimes):
-                back[move + oldest, t] *= mass
-                before[source + oldest] += back[move + oldest, t]
-            move += regimes
-            source = source + regimes if source + regimes < histories else np.uint64(0)
+        t = np.uint64(rows - 1 - step)
+        for move in range(moves):
+            mass = back[move, t] * now[enters[move]]
+            back[move, t] = mass
+            before[leaves[move]] += mass
         for history in range(histories):
             now[history], before[history] = before[history], 0.0
 
@@ -123,10 +126,10 @@ def by_state(smoothed: Array, states: int) -> Array:
 @kernel
 def loglik(theta: Array, data: Array, gradient: Array) -> float:
     e, d = residuals(theta, data)
-    density, log_density = densities(theta, data, e)
+    density, peak = densities(theta, data, e)
     p = transitions(theta, data)
     share, weight = stationary(p), move_weights(density, p)
-    filtered = forward(weight, share, log_density)
+    filtered, relative = forward(weight, share)
     if len(gradient):
         look_back(weight, share, filtered)
         smooth(weight, filtered)
@@ -136,9 +139,9 @@ def loglik(theta: Array, data: Array, gradient: Array) -> float:
         scale_score(theta, data, e, by_state(weight, len(e)), gradient)
         mean_score(theta, data, d, e, gradient)
     total = 0.0
-    for t in range(len(log_density)):
-        total += log_density[t]
-    return total
+    for t in range(len(peak)):
+        total += peak[t]
+    return total + sum_of_logs(relative)
 
 
 class Filtered(NamedTuple):
@@ -155,10 +158,11 @@ class Filtered(NamedTuple):
     @classmethod
     def run(cls, theta: Array, data: Array) -> "Filtered":
         e, d = residuals(theta, data)
-        density, log_density = densities(theta, data, e)
+        density, peak = densities(theta, data, e)
         p = transitions(theta, data)
         share, weight = stationary(p), move_weights(density, p)
-        return cls(e, d, p, share, weight, forward(weight, share, log_density), log_density)
+        filtered, relative = forward(weight, share)
+        return cls(e, d, p, share, weight, filtered, peak + np.log(relative))
 
     def backward(self) -> Array:
         back = self.weight.copy()

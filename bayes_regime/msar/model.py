@@ -69,7 +69,7 @@ class MSAR(Model[MSARFit]):
 
     _problem_class = MSARProblem
     _fit_class = MSARFit
-    _sampling = (2000, 1000, 0.95)  # weakly separated regimes need small steps and many draws
+    _sampling = (1500, 500, 0.95)  # weakly separated regimes need small steps and many draws
 
     def linearity_test(
         self,
@@ -124,17 +124,10 @@ class MSAR(Model[MSARFit]):
         if self.regimes > 1 and not self.switching:
             raise InputError(f"switching is empty. Name any of {_TERMS}, or use regimes=1.")
 
-    def _prior_keys(self) -> list[str]:
-        has = {
-            "level": self.intercept,
-            "ar": self.order,
-            "beta": True,
-            "season": self.seasonal,
-            "sigma": True,
-            "nu": self.errors == "student",
-            "transition_coef" if self.transition_exog else "transition": self.regimes > 1,
-        }
-        return [name for name, present in has.items() if present]
+    def _prior_keys(self) -> dict[str, Any]:
+        chain = "transition_coef" if self.transition_exog else "transition"
+        terms = {"level": self.intercept, "ar": self.order, "beta": True}
+        return terms | {"nu": self.errors == "student", chain: self.regimes > 1}
 
     def _title(self) -> str:
         return f"MS({self.regimes})-" * (self.regimes > 1) + f"AR({self.order})"

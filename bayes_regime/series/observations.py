@@ -24,11 +24,8 @@ class Observations:
     def head(self, rows: int) -> "Observations":
         return replace(self, y=self.y.iloc[:rows], ordinals=self.ordinals[:rows])
 
-    def dated_exog(self) -> pd.DataFrame | None:
-        """The regressors as a user would pass them."""
-        if not len(self.exog.columns):
-            return None
-        return self.exog.set_axis(self.calendar.labels(self.exog.index.to_numpy()))
+    def without_exog(self) -> "Observations":
+        return replace(self, exog=self.exog[[]])
 
 
 def observe(y: Any, exog: Any = None) -> Observations:

@@ -1,0 +1,1 @@
+"""Floor 2: frames in, matplotlib figures out."""

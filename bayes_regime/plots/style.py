@@ -1,0 +1,85 @@
+"""One look for every figure, without touching the user's matplotlib settings."""
+
+import io
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayes_regime.arrays import Array
+from bayes_regime.series.calendar import plain_dates
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, PINK, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+INK, GREY = "#222222", "#777777"
+_PALETTE = (ORANGE, BLUE, GREEN, PINK, RED, SKY)
+WIDTH = 9.0
+
+_STYLE: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.limits": (-4, 8),
+    "axes.formatter.useoffset": False,
+    "date.converter": "concise",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.2,
+    "text.parse_math": False,  # a series named "$ per $1,000" is text, not a formula
+    "text.usetex": False,
+}
+
+P = ParamSpec("P")
+
+
+class _Figure(Figure):
+    def _ipython_display_(self) -> None:
+        """Show once: a notebook would show a returned pyplot figure, and then again as open."""
+        from IPython.display import Image, display
+
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        display(Image(image.getvalue()))
+        plt.close(self)
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    @wraps(draw)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        with plt.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def new_figure(height: float) -> Figure:
+    return plt.figure(figsize=(WIDTH, height), layout="constrained", FigureClass=_Figure)
+
+
+def colour(i: int) -> str:
+    return _PALETTE[i % len(_PALETTE)]
+
+
+def times(axes: Axes, index: pd.Index) -> Array:
+    """x values for an index, with the axis labelled to suit."""
+    counted = pd.api.types.is_integer_dtype(index)
+    axes.set_xlabel(str(index.name or ("time" if counted else "date")))
+    if counted:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return plain_dates(index)
+
+
+def draw_series(axes: Axes, y: pd.Series, label: str | None = None) -> None:
+    axes.plot(times(axes, y.index), y.to_numpy(), color=INK, label=label)
+    axes.set_ylabel(str(y.name or "y"))
+
+
+def legend_above(axes: Axes) -> None:
+    """Outside the frame, where it can hide no data."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0.2, columnspacing=1.2)

@@ -1,0 +1,1 @@
+"""Floor 4: self-exciting threshold autoregression."""

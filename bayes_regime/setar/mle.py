@@ -1,0 +1,122 @@
+"""Conditional least squares over every split and delay."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.inference.optimizer import Estimate, inverse_root
+from bayes_regime.inference.vectormath import LOG_2PI
+from bayes_regime.setar.splits import Splits
+from bayes_regime.setar.sums import running_sums, squared_errors
+
+if TYPE_CHECKING:
+    from bayes_regime.setar.problem import SETARProblem
+
+MAX_PAIRS = 100_000  # for each delay
+
+
+class Best(NamedTuple):
+    deviance: float
+    split: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The search for one delay. ``columns`` are by scored row, laid out as in `sums`."""
+
+    splits: Splits
+    columns: Array
+    own: Array  # how many columns each regime regresses on
+    shared: int
+    floor: float | None = None  # the least variance of a regime, if the scale switches
+
+    @cached_property
+    def sums(self) -> Array:
+        return running_sums(self.columns[self.splits.order])
+
+    def deviance(self, splits: Array) -> Array:
+        """-2 log-likelihood of each split, up to a constant; n log(SSR / n) with one scale."""
+        edges, rows = self.splits.edges(splits), len(self.columns)
+        squares = squared_errors(self.sums, edges, self.own, self.shared, self.floor is not None)
+        if self.floor is None:
+            return rows * np.log(squares.sum(axis=1) / rows)
+        counts = np.diff(edges)
+        variance = np.maximum(squares / counts, self.floor)
+        return (counts * np.log(variance) + squares / variance).sum(axis=1) - rows
+
+    def best(self) -> Best:
+        """Past the grid's limit, each cut is then moved in turn over every value."""
+        splits, complete = self.splits.candidates(MAX_PAIRS)
+        best = self._least(splits)
+        while not complete:
+            before = best.deviance
+            for which in (0, 1):
+                best = self._least(self.splits.moving(best.split, which))
+            complete = best.deviance >= before
+        return best
+
+    def _least(self, splits: Array) -> Best:
+        if not len(splits):
+            return Best(np.inf, splits)
+        deviance = self.deviance(splits)
+        return Best(float(deviance.min()), splits[deviance.argmin()])
+
+
+def best_of(searches: Sequence[Search]) -> tuple[int, Best]:
+    return min(enumerate(search.best() for search in searches), key=lambda pair: pair[1].deviance)
+
+
+def estimate(problem: SETARProblem) -> Estimate:
+    """Standard errors are those of least squares given the split, with n - k degrees of freedom."""
+    space, searches, z = problem.default_space, problem.searches(), problem.linear.z
+    which, best = best_of(searches)
+    splits, sigma = searches[which].splits, space["sigma"]
+    threshold = np.array(splits.given or splits.gap(best.split)[0])
+    regime = np.searchsorted(threshold, splits.delayed)
+    group = regime if sigma.size > 1 else np.zeros(len(z), int)  # rows that share a scale
+    counts = np.bincount(group)
+
+    (shift, matrix), size = space.affine, space.size - sigma.size
+    design = problem.design_matrix(regime)
+    x, target = design @ matrix[:size, :size], z - design @ shift[:size]
+    scales = np.ones(sigma.size)
+    for _ in range(50 if sigma.size > 1 else 1):
+        raw = np.linalg.lstsq(x / scales[group, None], target / scales[group], rcond=1e-10)[0]
+        squares = np.bincount(group, (target - x @ raw) ** 2)
+        scales, before = np.maximum(np.sqrt(squares / counts), sigma.floor), scales
+        if np.allclose(scales, before, rtol=1e-10, atol=0):
+            break
+
+    spare = counts - (size if sigma.size == 1 else searches[which].own + searches[which].shared * counts / len(z))
+    weighted = x * (np.sqrt(np.maximum(spare, 1) / counts) / scales)[group, None]
+    information = np.diag(np.r_[np.zeros(size), 2 * counts * (1 - sigma.floor / scales) ** 2])
+    information[:size, :size] = weighted.T @ weighted
+    boundary = np.r_[np.zeros(size, bool), scales <= sigma.floor]
+    root, flat = inverse_root(information[~boundary][:, ~boundary], ~boundary)
+
+    theta = np.r_[shift[:size] + matrix[:size, :size] @ raw, scales]
+    errors = z - design @ theta[:size]
+    grams = np.array([design[group == g].T @ design[group == g] for g in range(sigma.size)])
+    moments = np.array([design[group == g].T @ errors[group == g] for g in range(sigma.size)])
+
+    def loglik(thetas: Array) -> Array:
+        step, scale = thetas[:, :size] - theta[:size], thetas[:, size:]
+        moved = squares - 2 * step @ moments.T + ((step @ grams) * step).sum(axis=2).T
+        return -(counts * (np.log(scale) + LOG_2PI / 2) + moved / scale**2 / 2).sum(axis=1)
+
+    return Estimate(
+        space,
+        space.unconstrain(np.r_[raw, scales - sigma.floor]),
+        root,
+        boundary,
+        loglik,
+        (("least squares", float(loglik(theta[None])[0])),),
+        flat=flat,
+        fixed={"threshold": threshold, "delay": np.array(problem.delays[which])},
+    )

@@ -1,0 +1,1 @@
+"""Floor 5: whole studies, built from fits."""

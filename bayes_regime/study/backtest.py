@@ -1,0 +1,258 @@
+"""Forecasting the past from rolling origins, to learn which model to believe."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_regime.arrays import Array, Seed
+from bayes_regime.checks import one_of, seed_from
+from bayes_regime.core import display
+from bayes_regime.core.estimation import Settings
+from bayes_regime.core.forecast import Forecast
+from bayes_regime.core.model import Model
+from bayes_regime.core.simulation import require_room
+from bayes_regime.errors import InputError
+from bayes_regime.inference.parallel import run_all
+from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.series.observations import Observations, observe
+from bayes_regime.study import scores
+from bayes_regime.study.candidates import FAILURES, named_models, reason
+from bayes_regime.study.choices import linear_baseline
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PATHS = 1000
+LINEAR = "linear AR"
+
+Outcome = Array | str  # paths (sample, step), or why there are none
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(display.Printable):
+    """Forecasts from rolling origins, beside what happened. Made by `backtest`.
+
+    ``conditional`` is True if the forecasts used the realised future values of regressors.
+
+    >>> import bayes_regime as br
+    >>> y = br.datasets.load("nile")["flow"]
+    >>> test = br.backtest({"level": br.TVP()}, y, horizon=2, start=80, step=5, random_seed=1)
+    >>> test.scores(by="model").index.tolist()
+    ['level', 'naive', 'linear AR']
+    >>> test.weights().to_dict()
+    {'level': 1.0}
+    """
+
+    _observations: Observations
+    _outcomes: dict[str, dict[int, Outcome]]  # by model, then by the number of training rows
+    _candidates: tuple[str, ...]
+    conditional: bool
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each ``model``, ``origin`` (the last date seen) and ``step``.
+
+        Other columns: ``time``, ``actual``, ``mean``, ``median``, intervals, ``crps``, ``pit``, and
+        ``naive_error``, the training window's mean (seasonal) naive error, which scales MASE.
+        """
+        y, period = self._observations.y, self._observations.calendar.seasonal_period
+        tables = []
+        for name, rows, paths in self._successes():
+            actual = y.iloc[rows : rows + paths.shape[1]]
+            head = {"model": name, "origin": y.index[rows - 1], "time": actual.index}
+            head |= {"step": np.arange(len(actual)) + 1, "actual": actual.to_numpy()}
+            summary = Forecast(paths, actual.index, y, name).summary(scores.LEVELS)
+            tail = {
+                "crps": scores.crps(paths, actual.to_numpy()),
+                "pit": np.where(actual.isna(), np.nan, (paths < actual.to_numpy()).mean(axis=0)),
+                "naive_error": y.iloc[:rows].diff(period if period and rows > period else 1).abs().mean(),
+            }
+            tables.append(pd.DataFrame(head | summary.to_dict("list") | tail))
+        return pd.concat(tables, ignore_index=True)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The ``model``, ``origin`` and ``reason`` of each forecast that could not be made."""
+        rows = [
+            (name, self._observations.y.index[origin - 1], outcome)
+            for name, outcomes in self._outcomes.items()
+            for origin, outcome in outcomes.items()
+            if isinstance(outcome, str)
+        ]
+        return pd.DataFrame(rows, columns=["model", "origin", "reason"])
+
+    def scores(self, by: Literal["step", "model"] = "step") -> pd.DataFrame:
+        """By model and step, or by model alone; on the origins that all the models share.
+
+        CRPS scores the whole distribution; MAE, RMSE, MASE, MAPE and RMSPE score the median. For a
+        series at or near zero the percentages are NaN, and ``mape_band`` gives the reason.
+        """
+        keys = ["model", "step"] if one_of("by", by, ("step", "model")) == "step" else ["model"]
+        table = scores.score_table(self._scored, keys, scores.mape_objection(self._observations.y))
+        return table.assign(conditional=True) if self.conditional else table
+
+    def weights(self) -> pd.Series:
+        """The mixture of the given models with the least CRPS here. Baselines take no part."""
+        names = [name for name in self._candidates if name in self._origins]
+        if not names:
+            raise InputError("None of the given models made a forecast. See .failures.")
+        paths = np.array([np.hstack([self._outcomes[n][o] for o in self._shared]) for n in names])
+        y, horizon = self._observations.y.to_numpy(), paths.shape[2] // len(self._shared)
+        actual = np.concatenate([y[origin : origin + horizon] for origin in self._shared])
+        known = np.isfinite(actual)
+        return pd.Series(scores.pool_weights(paths[..., known], actual[known]), names, name="weight")
+
+    def plot(self) -> Figure:
+        """CRPS by step, and the distribution of each model's PIT values."""
+        from bayes_regime.plots.forecasts import backtest_figure
+
+        crps = self.scores()["crps"].unstack("model", sort=False)
+        pit = {name: rows["pit"].to_numpy() for name, rows in self._scored.groupby("model")}
+        return backtest_figure(crps, pit, "Given the realised regressors" if self.conditional else "Accuracy")
+
+    def _successes(self) -> Iterable[tuple[str, int, Array]]:
+        for name, outcomes in self._outcomes.items():
+            yield from ((name, *item) for item in outcomes.items() if not isinstance(item[1], str))  # type: ignore[misc]
+
+    @cached_property
+    def _origins(self) -> dict[str, set[int]]:
+        origins: dict[str, set[int]] = {}
+        for name, origin, _ in self._successes():
+            origins.setdefault(name, set()).add(origin)
+        return origins
+
+    @cached_property
+    def _shared(self) -> list[int]:
+        return sorted(set.intersection(*self._origins.values()))
+
+    @cached_property
+    def _scored(self) -> pd.DataFrame:
+        dates = self._observations.y.index[np.array(self._shared, int) - 1]
+        return self.forecasts[self.forecasts["origin"].isin(dates)].dropna(subset="actual")
+
+    def _sections(self) -> list[display.Section]:
+        y, table = self._observations.y, self.scores(by="model")
+        lines = [f"Backtest of {y.name or 'y'}: {len(self._shared)} origins, up to {self.forecasts['step'].max()} steps ahead"]
+        if self.conditional:
+            lines.append("These forecasts are conditional on the realised values of the regressors.")
+        objection = scores.mape_objection(y)
+        columns = ["crps", "mae", "rmse", "mase", *["mape", "mape_band"] * (not objection), "coverage_90"]
+        notes = [objection] * bool(objection)
+        for name, rows in self.failures.groupby("model"):
+            notes.append(f"{name} failed at {len(rows)} origins: {rows['reason'].iloc[0]}")
+        return [lines, table[columns], [line for note in notes for line in display.wrapped(note)]]
+
+
+def backtest(
+    models: Mapping[str, Model[Any]] | Iterable[Model[Any]],
+    y: Any,
+    exog: Any = None,
+    *,
+    horizon: int,
+    start: int,
+    step: int = 1,
+    refit_every: int = 1,
+    method: Literal["bayes", "mle"] = "mle",
+    shocks: Literal["model", "resampled"] = "model",
+    n_jobs: int | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Backtest:
+    """Forecast ``horizon`` steps from growing windows of ``start``, ``start + step``, ... rows.
+
+    Models are estimated at every ``refit_every``-th origin, and filtered forward in between. Nothing
+    after an origin reaches its forecast, not even through the transform or the priors; but future
+    regressors are the realised ones. The naive, the seasonal naive and a linear AR chosen on the
+    first window stand beside the models. ``shocks`` is as in `Fit.forecast`. See `Backtest` for an
+    example.
+    """
+    candidates, observations = named_models(models), observe(y, exog)
+    horizon, rows = whole_number("horizon", horizon, 1, MAX_HORIZON), len(observations.y)
+    if whole_number("start", start, 2) + horizon > rows:
+        raise InputError(
+            f"start ({start}) plus horizon ({horizon}) is more than the {rows} rows of the series."
+        )
+    plan = Plan(
+        origins=range(start, rows - horizon + 1, whole_number("step", step, 1)),
+        horizon=horizon,
+        refit_every=whole_number("refit_every", refit_every, 1),
+        method=one_of("method", method, ("bayes", "mle")),
+        shocks=one_of("shocks", shocks, ("model", "resampled")),
+        seed=seed_from(random_seed),
+    )
+    require_room(PATHS, len(plan.origins) * horizon)
+    return run_backtest(candidates, observations, plan, n_jobs, progressbar)
+
+
+@dataclass(frozen=True)
+class Plan:
+    origins: range
+    horizon: int
+    refit_every: int
+    method: str
+    shocks: Any
+    seed: int
+
+
+def run_backtest(
+    models: dict[str, Model[Any]],
+    observations: Observations,
+    plan: Plan,
+    n_jobs: int | None,
+    progressbar: bool,
+) -> Backtest:
+    blocks = [plan.origins[i : i + plan.refit_every] for i in range(0, len(plan.origins), plan.refit_every)]
+    sources = {name: (model, observations) for name, model in models.items()}
+    outcomes: dict[str, dict[int, Outcome]] = {name: {} for name in models}
+    for name, lag in (("naive", 1), ("seasonal naive", observations.calendar.seasonal_period)):
+        if lag and name not in models and plan.origins[0] > lag:
+            outcomes[name] = {rows: _naive(observations, rows, lag, plan) for rows in plan.origins}
+    if LINEAR not in models:
+        plain = observations.without_exog()
+        try:
+            sources[LINEAR], outcomes[LINEAR] = (linear_baseline(plain.head(plan.origins[0])), plain), {}
+        except InputError as error:
+            outcomes[LINEAR] = dict.fromkeys(plan.origins, str(error))
+    names = [name for name in sources for _ in blocks]
+    tasks = [(*source, block, plan) for source in sources.values() for block in blocks]
+    results = run_all(_block, tasks, n_jobs=n_jobs, label="Backtest", progressbar=progressbar)
+    for name, result in zip(names, results, strict=True):
+        outcomes[name] |= result
+    return Backtest(observations, outcomes, tuple(models), bool(len(observations.exog.columns)))
+
+
+def _block(model: Model[Any], observations: Observations, origins: range, plan: Plan) -> dict[int, Outcome]:
+    """One estimation, and the forecasts from each origin that it serves."""
+    # A forecast needs far fewer draws than a table of parameters does.
+    settings = Settings("bayes", 400, 300, 2) if plan.method == "bayes" else Settings(draws=500)
+    outcomes: dict[int, Outcome] = {}
+    fit = None
+    for rows in origins:
+        seed, seen = int(np.random.default_rng([plan.seed, rows]).integers(2**62)), observations.head(rows)
+        ahead = observations.exog.reindex(observations.ordinals[rows : rows + plan.horizon])
+        try:
+            fit = fit._through(seen) if fit else model._estimate(model._problem(seen), settings, seed)
+            exog = ahead.to_numpy() if ahead.size else None
+            outcomes[rows] = fit.forecast(plan.horizon, exog, draws=PATHS, shocks=plan.shocks, random_seed=seed)._paths
+        except FAILURES as error:
+            outcomes[rows] = reason(error)
+    return outcomes
+
+
+def _naive(observations: Observations, rows: int, lag: int, plan: Plan) -> Outcome:
+    """A random walk at ``lag``, with normal steps of the size seen so far."""
+    y = observations.y.iloc[:rows]
+    size = np.sqrt((y.diff(lag) ** 2).mean())
+    last = y.groupby(np.arange(rows) % lag).ffill().to_numpy()[-lag:]
+    if not np.isfinite(size + last.sum()):
+        return "Too few values are known."
+    paths = size * np.random.default_rng([plan.seed, rows]).standard_normal((PATHS, plan.horizon))
+    for step in range(plan.horizon):
+        paths[:, step] += paths[:, step - lag] if step >= lag else last[step]
+    return paths

@@ -1,0 +1,33 @@
+"""Several models at once: their names, and what to do when one of them fails."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_regime.checks import several
+from bayes_regime.core.model import Model
+from bayes_regime.errors import InputError
+
+# What one candidate, origin or series may raise without stopping the rest.
+FAILURES = (ValueError, ArithmeticError, RuntimeError, MemoryError, np.linalg.LinAlgError)
+
+
+def reason(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def named_models(models: Any) -> dict[str, Model[Any]]:
+    """From a dict, a list or one model. Those in a list go by their titles."""
+    given = list(models.values()) if isinstance(models, Mapping) else several(models)
+    if not given or not all(isinstance(model, Model) for model in given):
+        raise InputError(
+            f"Give models such as br.MSAR(order=2), in a list or a dict by name; got {models!r}."
+        )
+    if isinstance(models, Mapping):
+        return {str(name): model for name, model in models.items()}
+    titles = [model._title() for model in given]
+    return {
+        title if titles.count(title) == 1 else f"{title} #{titles[: i + 1].count(title)}": model
+        for i, (title, model) in enumerate(zip(titles, given, strict=True))
+    }

@@ -1,0 +1,143 @@
+"""Models side by side, on the same dates and in the same units."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_regime.checks import one_of
+from bayes_regime.core.criteria import information_criteria
+from bayes_regime.core.estimation import Settings
+from bayes_regime.core.fit import Fit
+from bayes_regime.core.model import Model
+from bayes_regime.errors import InputError
+from bayes_regime.inference import stack
+from bayes_regime.inference.parallel import run_all
+from bayes_regime.series.calendar import show_dates
+from bayes_regime.series.design import Design
+from bayes_regime.series.observations import Observations, observe
+from bayes_regime.study.candidates import FAILURES, named_models, reason
+
+Criterion = Literal["aic", "aicc", "bic"]
+_COLUMNS = ["nobs", "parameters", "loglik", "aic", "aicc", "bic"]
+
+
+def select(
+    models: Mapping[str, Model[Any]] | Iterable[Model[Any]],
+    y: Any,
+    exog: Any = None,
+    *,
+    criterion: Criterion = "aicc",
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Fit each candidate by maximum likelihood on the dates that all of them score; best first.
+
+    Likelihoods are of ``y`` in its own units, so families and transforms can be mixed. Columns:
+    ``nobs``, ``parameters``, ``loglik``, ``aic``, ``aicc``, ``bic``, the ``model`` itself, and a
+    ``note`` with its warnings. A candidate that fails comes last, with the reason.
+
+    >>> import bayes_regime as br
+    >>> y = br.datasets.load("us_gnp")["growth"]
+    >>> table = br.select([br.MSAR(regimes=1, order=p) for p in (1, 4)], y)
+    >>> table["nobs"].to_dict()
+    {'AR(1)': 131, 'AR(4)': 131}
+    """
+    one_of("criterion", criterion, ("aic", "aicc", "bic"))
+    return rank(named_models(models), observe(y, exog), criterion, n_jobs)
+
+
+def rank(
+    models: Mapping[str, Model[Any]],
+    observations: Observations,
+    criterion: str = "aicc",
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    rows: dict[str, dict[str, Any]] = {}
+    problems = {}
+    for name, model in models.items():
+        try:
+            problem = model._problem(observations)
+            problem.require_estimable()
+            problems[name] = problem
+        except InputError as error:
+            rows[name] = {"note": f"Failed: {error}"}
+    if problems:
+        dates = _shared(p.design.dates[p.scored] for p in problems.values())
+        tasks = [(p.model, replace(p.design, shared_dates=dates)) for p in problems.values()]
+        scores = run_all(_score, tasks, n_jobs=n_jobs, label="Candidates", progressbar=False)
+        rows |= zip(problems, scores, strict=True)
+    table = pd.DataFrame([rows[name] for name in models], list(models), [*_COLUMNS, "note"])
+    if table["loglik"].isna().all():
+        raise InputError(f"No candidate could be fitted. {table.index[0]}: {table['note'].iloc[0]}")
+    table.insert(len(_COLUMNS), "model", list(models.values()))
+    table = table.astype({"nobs": "Int64", "parameters": "Int64"})
+    return table.sort_values(criterion, kind="stable")
+
+
+def _score(model: Model[Any], design: Design) -> dict[str, Any]:
+    try:
+        fit = model._estimate(model._bind(design), Settings(), seed=0)
+    except FAILURES as error:
+        return {"note": f"Failed: {reason(error)}"}
+    kinds = dict.fromkeys(type(warning).__name__ for warning in fit.warnings)
+    return _row(fit.loglik, fit._n_parameters, fit.nobs) | {"note": ", ".join(kinds)}
+
+
+def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Fits of one series, scored on the dates that all of them score.
+
+    ``loglik``, ``aic``, ``aicc`` and ``bic`` are at each model's MLE. Bayesian fits add ``elpd``
+    (higher is better) with ``elpd_se``, and ``high_k``: the rows whose Pareto k is above 0.7, where
+    it is unreliable. This elpd leaves out one one-step density at a time, but that row still serves
+    as a lag, and later rows still inform the parameters. For true out-of-sample skill, use
+    `backtest`.
+
+    >>> import bayes_regime as br
+    >>> y = br.datasets.load("nile")["flow"]
+    >>> fits = {"level": br.TVP().fit(y, method="mle"), "AR": br.MSAR(regimes=1, order=2).fit(y, method="mle")}
+    >>> br.compare(fits)["nobs"].tolist()
+    [98, 98]
+    """
+    if not isinstance(fits, Mapping) or not fits or not all(isinstance(f, Fit) for f in fits.values()):
+        raise InputError("compare takes a dict of fits by name. For unfitted models, use select.")
+    dates = _shared(fit._problem.design.dates[fit._problem.scored] for fit in fits.values())
+    series = {name: fit._problem.design.observations.y.loc[dates] for name, fit in fits.items()}
+    first, *others = series
+    for name in others:
+        differs = ~np.isclose(series[name], series[first], rtol=1e-9, atol=0)
+        if differs.any():
+            raise InputError(
+                f"{name!r} and {first!r} were fitted to different values, at "
+                f"{show_dates(dates[differs], 3)}, so their likelihoods cannot be compared. Give "
+                "each model the same series, and put logs and differences in its transform."
+            )
+    rows = {
+        name: _row(fit._mle.log_density().loc[dates].sum(), fit._n_parameters, len(dates))
+        | (_elpd(fit, dates) if fit.method == "bayes" else {})
+        for name, fit in fits.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _row(loglik: float, parameters: int, nobs: int) -> dict[str, Any]:
+    head = {"nobs": nobs, "parameters": parameters, "loglik": loglik}
+    return head | information_criteria(loglik, parameters, nobs)
+
+
+def _elpd(fit: Fit, dates: pd.Index) -> dict[str, float]:
+    problem = fit._problem
+    at = problem.design.dates[problem.scored].isin(dates)
+    chunks = problem.chunks(problem.affordable(fit._draws, max(20_000_000 // len(dates), 200)))
+    densities = np.concatenate([problem.one_step(chunk).log_density[:, at] for chunk in chunks])
+    elpd, k = stack.loo(densities[None] + problem.design.log_jacobian[problem.scored][at])
+    return {"elpd": elpd.sum(), "elpd_se": np.sqrt(len(elpd) * elpd.var()), "high_k": (k > 0.7).sum()}
+
+
+def _shared(indexes: Iterable[pd.Index]) -> pd.Index:
+    dates = reduce(lambda kept, other: kept[kept.isin(other)], indexes)
+    if not len(dates):
+        raise InputError("The models score no date in common, so they cannot be compared.")
+    return dates

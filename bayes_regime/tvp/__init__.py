@@ -1,0 +1,1 @@
+"""Floor 4: regression with time-varying parameters."""

@@ -1,0 +1,42 @@
+"""Prediction-error maximum likelihood, from starts that share the variance out differently."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.inference.optimizer import climb
+
+if TYPE_CHECKING:
+    from bayes_regime.tvp.problem import TVPProblem
+
+_CLIMBS = 4
+
+
+def local_optima(problem: TVPProblem, given: Array | None = None) -> list[tuple[Array, list[tuple[str, float]]]]:
+    """(theta, history), best first."""
+    starts = [*_starts(problem), *([] if given is None else [given])]
+    climbs = [climb(problem.default_space, problem.likelihood, theta) for theta in starts]
+    ranked = sorted(climbs, key=lambda result: -result[1][-1])
+    return [(theta, [("L-BFGS", value) for value in history]) for theta, history in ranked]
+
+
+def _starts(problem: TVPProblem) -> Iterator[Array]:
+    """Little drift, some, and nearly all; then the likeliest in which one coefficient does it all."""
+    space, drifts = problem.default_space, problem.default_space["state_sigma"].size
+    neutral = space.constrain(np.zeros(space.size))
+    neutral[space.positions("state_mean")] = problem.constant_means()
+
+    def start(noise: float, steps: Array | float, persistence: float) -> Array:
+        raw = neutral.copy()
+        raw[space.positions("sigma")] *= noise
+        raw[space.positions("state_sigma")] *= steps
+        raw[space.positions("persistence")] = persistence
+        return space.from_raw(raw)
+
+    yield from (start(0.9, 0.2, 0.95), start(0.7, 1.0, 0.7), start(0.1, 2.0, 0.3))[: 3 if drifts else 1]
+    alone = [start(0.5, 0.1 + 2 * one, 0.8) for one in np.eye(drifts)] if drifts > 1 else []
+    yield from sorted(alone, key=lambda theta: -problem.likelihood.value(theta))[: _CLIMBS - 2]
