@@ -1,10 +1,12 @@
 """Writing files so that neither a failure nor Ctrl-C leaves half of one."""
 
 import os
+import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from bayes_regime.errors import InputError
 
@@ -27,3 +29,34 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def require_folder(folder: Path) -> None:
+    """Refuse, before any work is done, a folder that could not be made or written to."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"Cannot write to {folder}: {existing} is not a folder open to writing.")
+
+
+def write_all(folder: Path, files: Mapping[str, Callable[[Path], Any]]) -> list[str]:
+    """Write everything aside first, so that a failure leaves the earlier results as they were."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as aside:
+        for name, write in files.items():
+            write(Path(aside, name))
+        return [path.replace(folder / path.name).name for path in sorted(Path(aside).iterdir())]
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
+
+
+def as_csv(table: Any, index: bool = True) -> str:
+    if index:
+        counted = table.index.dtype.kind in "iu"
+        table = table.rename_axis(table.index.name or ("row" if counted else "date"))
+        table = table.reset_index(allow_duplicates=True)
+    table = table.apply(lambda column: column.map(inert) if column.dtype.kind == "O" else column)
+    return str(table.rename(columns=inert).to_csv(index=False, lineterminator="\n"))

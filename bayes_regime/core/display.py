@@ -35,7 +35,11 @@ def short(value: float) -> str:
     size = abs(value)
     if size == 0 or not 1e-3 <= size < 1e12:
         return f"{value:.3g}"
-    return f"{value:,.0f}" if size >= 1000 else f"{value:.{1 if size >= 100 else 2 if size >= 10 else 3}f}"
+    return (
+        f"{value:,.0f}"
+        if size >= 1000
+        else f"{value:.{1 if size >= 100 else 2 if size >= 10 else 3}f}"
+    )
 
 
 def table_text(table: pd.DataFrame) -> str:

@@ -157,7 +157,10 @@ def _estimate_trouble(found: Estimate) -> list[RegimeWarning]:
             for p in found.space.parameters
             for label, value in zip(p.labels, found.params[p.name].ravel(), strict=True)
         }
-        shown = [f"{name} = {round(values[name], 9) if 'transition' in name else values[name]:.3g}" for name in labels]
+        shown = [
+            f"{name} = {round(values[name], 9) if 'transition' in name else values[name]:.3g}"
+            for name in labels
+        ]
         trouble.append(
             BoundaryWarning(
                 f"Estimated on the boundary: {listing(shown)}. Such a value has no standard error "

@@ -187,7 +187,9 @@ class Fit(display.Printable):
         design, scored = self._problem.design, self._problem.scored
         if one_of("scale", scale, _SCALES) == "transformed":
             return self._dated(self._average(OneStep.mean), "fitted")
-        return self._dated(self._average(lambda s: design.restore_one_step(s.mean(), scored)), "fitted")
+        return self._dated(
+            self._average(lambda s: design.restore_one_step(s.mean(), scored)), "fitted"
+        )
 
     def residuals(self, kind: Literal["raw", "standardized", "quantile"] = "raw") -> pd.Series:
         """One-step errors on the transformed scale.
@@ -274,7 +276,9 @@ class Fit(display.Printable):
         sizes = [number("each of shocks", shock) for shock in several(shocks)]
         centre = None if self.method == "bayes" else self._central
         options = number("prob", prob, 0, 1), original, seed_from(random_seed)
-        return forecasting.impulse_response(self._problem, self._draws, centre, rows, sizes, *options)
+        return forecasting.impulse_response(
+            self._problem, self._draws, centre, rows, sizes, *options
+        )
 
     def update(self, y_new: Any, exog: Any = None, *, refit: bool = False) -> Self:
         """A new fit on the series extended by ``y_new``, which may overlap it if it agrees.
@@ -289,8 +293,12 @@ class Fit(display.Printable):
         observations = extend(self._problem.design.observations, y_new, exog)
         if not refit:
             return self._through(observations)
-        problem, settings = self.model._problem(observations), self._settings(self.method)
-        return self.model._estimate(problem, settings, self._record.seed)._announce()
+        settings, record = self.model._settings(self.method), self._record
+        if self.method != "fixed":
+            settings = replace(settings, chains=record.chains, draws=record.size // record.chains)
+        return self.model._estimate(
+            self.model._problem(observations), settings, record.seed
+        )._announce()
 
     # Output
 
@@ -319,7 +327,9 @@ class Fit(display.Printable):
         storage.write(path, self._problem, record, self.warnings)
 
     def _sections(self) -> list[display.Section]:
-        return describe(self._training, self._problem, self._record, self.summary(), self.loglik, self.warnings)
+        return describe(
+            self._training, self._problem, self._record, self.summary(), self.loglik, self.warnings
+        )
 
     # What a family adds or refines
 
@@ -398,7 +408,7 @@ class Fit(display.Printable):
     def _posterior(self) -> Self:
         if self.method == "bayes":
             return self
-        fit = self.model._estimate(self._training, self._settings("bayes"), self._record.seed)
+        fit = self.model._estimate(self._training, self.model._settings("bayes"), self._record.seed)
         return fit._announce()
 
     @cached_property
@@ -413,15 +423,6 @@ class Fit(display.Printable):
     def _through(self, observations: Observations) -> Self:
         problem = self.model._bind(replace(self._problem.design, observations=observations))
         return type(self)(problem, replace(self._record, draws=self._draws), self.warnings)
-
-    def _settings(self, method: str) -> Settings:
-        """Those of this fit where it used ``method``, and else the family's usual ones."""
-        record = self._record
-        if method != "bayes":
-            return Settings(draws=record.size) if self.method == "mle" else Settings()
-        draws, tune, accept = self.model._sampling
-        chains, draws = (record.chains, record.size // record.chains) if self.method == method else (4, draws)
-        return Settings("bayes", draws, tune, chains, None, accept)
 
     def _average(self, formula: Callable[[OneStep], Array], draws: Draws | None = None) -> Array:
         draws = draws or self._central

@@ -66,7 +66,9 @@ class Forecast(display.Printable):
     @property
     def idata(self) -> Any:
         """An ArviZ container with the paths as ``predictions``."""
-        return stack.container({"predictions": idata.series_group(self._paths[None].copy(), self._dates)})
+        return stack.container(
+            {"predictions": idata.series_group(self._paths[None].copy(), self._dates)}
+        )
 
     def summary(self, probs: Sequence[float] | float = (0.5, 0.8, 0.95)) -> pd.DataFrame:
         """Future dates by ``mean``, ``median``, and ``lower_50``, ``upper_50``, ... for each prob.

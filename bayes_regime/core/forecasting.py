@@ -11,6 +11,7 @@ from bayes_regime.core.problem import Problem, RegimeProblem, State
 from bayes_regime.core.simulation import noise_for, require_room
 from bayes_regime.errors import DomainWarning, ExplosiveWarning, RegimeWarning
 from bayes_regime.series.design import Rows
+from bayes_regime.series.transform import exponent
 
 _BATCH_CELLS = 500_000
 _NOTABLE = 0.01  # the share of paths from which trouble is worth a warning
@@ -44,13 +45,17 @@ def forecast(
             probabilities.append(paths.regime_probabilities * len(at) / size)
     y, outside = design.restore(z, len(design.z))
     history = design.observations.y
-    wild = _runs_away(z, design.z) | _runs_away(y, history.to_numpy(), 100 * len(rows))
+    wild = _runs_away(z, design.z, 4 * draws["sigma"].max())
+    if exponent(design.transform) != 1:  # a tame z can still have a wild inverse
+        wild |= y.max(axis=1) > 1000 * history.max()
     exploded, left = int(wild.sum()), int(outside.any(axis=1).sum())
     regimes = None
     if probabilities:
         regimes = pd.DataFrame(sum(probabilities), rows.dates).rename_axis(columns="regime")
     trouble = _trouble(problem, draws, exploded / size, left / size)
-    return Forecast(y, rows.dates, history, problem.model._title(), regimes, exploded, left, trouble)
+    return Forecast(
+        y, rows.dates, history, problem.model._title(), regimes, exploded, left, trouble
+    )
 
 
 def _resampled(residuals: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -64,10 +69,10 @@ def _resampled(residuals: Array, shape: tuple[int, ...], rng: np.random.Generato
     return picks + blur * rng.standard_normal(shape)
 
 
-def _runs_away(paths: Array, past: Array, ranges: float = 10) -> Array:
-    """Further from the data than many times their whole range; a random walk never is."""
+def _runs_away(paths: Array, past: Array, noise: float) -> Array:
+    """Further from the data than ten times their whole range, which a random walk never is."""
     low, high = np.nanmin(past), np.nanmax(past)
-    reach = ranges * ((high - low) or abs(high) or 1.0) * (1 + paths.shape[1] / len(past))
+    reach = 10 * max(high - low, noise) * np.sqrt(1 + paths.shape[1] / len(past))
     return ((paths < low - reach) | (paths > high + reach)).any(axis=1)
 
 
@@ -86,11 +91,14 @@ def _trouble(
             cause = f"inverting the transform ({transform}) magnifies the upper tail"
         else:
             cause = "an explosive regime, drifting AR terms, heavy tails or far-off regressors"
+        extent = "explode within the horizon"
+        if exploded < _NOTABLE:
+            extent += ", and more will beyond it"
         trouble.append(
             ExplosiveWarning(
-                f"{exploded:.1%} of the forecast paths explode within the horizon. Cause: {cause}. "
-                "Trust neither the mean nor the outer bands. Use a lower order, firmer priors on "
-                "the AR terms, another transform or a shorter horizon."
+                f"{exploded:.1%} of the forecast paths {extent}. Cause: {cause}. Trust neither the "
+                "mean nor the outer bands. Use a lower order, firmer priors on the AR terms, "
+                "another transform or a shorter horizon."
             )
         )
     if outside >= _NOTABLE:
@@ -120,7 +128,11 @@ def impulse_response(
     tables = {}
     for regime in range(regimes):
         spread = _responses(problem, draws, regime, rows, shocks, original, seed)
-        middle = spread if centre is None else _responses(problem, centre, regime, rows, shocks, original, seed)
+        middle = (
+            spread
+            if centre is None
+            else _responses(problem, centre, regime, rows, shocks, original, seed)
+        )
         for i, shock in enumerate(shocks):
             lower, upper = interval(spread[i] if count(draws) > 1 else middle[i], prob)
             columns = {"mean": middle[i].mean(axis=0), "lower": lower, "upper": upper}
@@ -156,5 +168,3 @@ def _responses(
     base = run(0.0)
     gaps = [(run(shock) - base).reshape(count(draws), repeats, -1) for shock in shocks]
     return np.array([gap.mean(axis=1) for gap in gaps])
-
-

@@ -124,13 +124,12 @@ class Model(ABC, Generic[F]):
         >>> fit.params["level"].round(2)
         array([-0.36,  1.16])
         """
-        one_of("method", method, ("bayes", "mle"))
-        usual_draws, usual_tune, usual_accept = (1000, 1, 0.8) if method == "mle" else self._sampling
-        accept = usual_accept if target_accept is None else target_accept
+        usual = self._settings(one_of("method", method, ("bayes", "mle")))
+        accept = usual.target_accept if target_accept is None else target_accept
         settings = estimation.Settings(
             method=method,
-            draws=whole_number("draws", usual_draws if draws is None else draws, 4, MAX_DRAWS),
-            tune=whole_number("tune", usual_tune if tune is None else tune, 1, MAX_DRAWS),
+            draws=whole_number("draws", usual.draws if draws is None else draws, 4, MAX_DRAWS),
+            tune=whole_number("tune", usual.tune if tune is None else tune, 1, MAX_DRAWS),
             chains=1 if method == "mle" else whole_number("chains", chains, 1, 1000),
             cores=None if cores is None else whole_number("cores", cores, 1),
             target_accept=number("target_accept", accept, 0, 1),
@@ -243,6 +242,12 @@ class Model(ABC, Generic[F]):
         problem = self._problem_class(self, design)
         problem.require_usable()
         return problem
+
+    def _settings(self, method: str) -> estimation.Settings:
+        """The family's usual ones."""
+        draws, tune, accept = self._sampling
+        bayes = estimation.Settings("bayes", draws, tune, 4, None, accept)
+        return bayes if method == "bayes" else estimation.Settings()
 
     def _estimate(
         self,

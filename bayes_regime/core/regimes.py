@@ -52,7 +52,10 @@ class RegimeFit(Fit):
 
     def sample_regimes(self, *, draws: int = 1000, random_seed: Seed = None) -> xr.DataArray:
         """(sample, time): whole paths of regimes given the data; -1 where SETAR lacks a lag."""
-        size, rng = whole_number("draws", draws, 1, MAX_DRAWS), np.random.default_rng(seed_from(random_seed))
+        size, rng = (
+            whole_number("draws", draws, 1, MAX_DRAWS),
+            np.random.default_rng(seed_from(random_seed)),
+        )
         require_room(size, len(self._regime_dates))
         chosen = take(self._central, rng.integers(count(self._central), size=size))
         coords = {"time": plain_dates(self._regime_dates)}

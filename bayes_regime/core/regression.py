@@ -1,7 +1,7 @@
 """The regression inside every family: its reference scales, default priors and checks."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,7 +49,20 @@ class Linear:
         return z - columns @ np.linalg.lstsq(columns, z)[0]
 
     def noise(self) -> float:
-        return float(np.sqrt((self.residuals() ** 2).mean())) or self.spread
+        """The residual standard deviation; the spread, on rows so few that the fit is exact."""
+        size = float(np.sqrt((self.residuals() ** 2).mean()))
+        return size if size > 1e-9 * self.spread else self.spread
+
+    def seasonal_spread(self) -> float:
+        """How large the least-squares seasonal effects are beyond their own sampling noise.
+
+        As a prior scale it shrinks weak seasonality, and leaves strong seasonality alone.
+        """
+        seasons = self.season.shape[1]
+        effects = np.linalg.lstsq(self._standard(), self._centred(self.z))[0][-seasons:]
+        seen = np.mean((effects / self.spreads(self.season)) ** 2)
+        chance = self.noise() ** 2 * (seasons + 1) / len(self.z)
+        return float(np.sqrt(max(seen - chance, chance / 2)))
 
     def check(self) -> list[RegimeWarning]:
         """Refuse what cannot be estimated, and return warnings of what barely can."""
@@ -124,15 +137,21 @@ def coefficient_space(
         for p in parameters:
             each = np.eye(regimes) if p.name in switching else np.ones((regimes, 1))
             rows = p.contract(np.kron(each, means[p.name]).reshape(regimes, *p.shape))
-            centring["level", p.name] = rows if "level" in switching else rows.mean(0, keepdims=True)
+            centring["level", p.name] = (
+                rows if "level" in switching else rows.mean(0, keepdims=True)
+            )
         centred = [{"ar": "lags", "beta": "regressors"}[k] for k, v in means.items() if v.any()]
         prior = Prior("Normal", mu=linear.centre, sigma=2 * linear.spread)
         remark = f"at centred {' and '.join(centred)}" if centred else ""
         parameters.insert(0, Parameter("level", axes("level"), prior, remark=remark))
     noise = linear.noise()
     prior = Prior("LogNormal", mu=np.log(noise), sigma=1)
-    sigma = Parameter("sigma", axes("sigma"), prior, "positive", None, SCALE_FLOOR * noise, unit=noise)
-    return Space((*parameters, *season_parameter(linear), sigma), centring)
+    sigma = Parameter(
+        "sigma", axes("sigma"), prior, "positive", None, SCALE_FLOOR * noise, unit=noise
+    )
+    # In the mean form the effects are those on the series itself, not on its innovations.
+    season = season_parameter(linear if centre_lags else replace(linear, lags=linear.lags[:, :0]))
+    return Space((*parameters, *season, sigma), centring)
 
 
 def lag_spread(lags: Array) -> Array:
@@ -144,8 +163,10 @@ def season_parameter(linear: Linear) -> list[Parameter]:
     period = linear.design.period
     if not period:
         return []
-    prior = Prior("ZeroSumNormal", sigma=0.5 * linear.spread)
-    return [Parameter("season", {"period": range(1, period + 1)}, prior, basis=season_basis(period))]
+    prior = Prior("ZeroSumNormal", sigma=linear.seasonal_spread())
+    return [
+        Parameter("season", {"period": range(1, period + 1)}, prior, basis=season_basis(period))
+    ]
 
 
 def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | None = None) -> Array:
@@ -153,7 +174,9 @@ def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | Non
     size = len(draws["sigma"])
     shape = (size, regimes) if width is None else (size, regimes, width)
     value = draws.get(name, np.zeros(shape))
-    return np.array(np.broadcast_to(value if value.ndim == len(shape) else value[:, None], shape), order="C")
+    return np.array(
+        np.broadcast_to(value if value.ndim == len(shape) else value[:, None], shape), order="C"
+    )
 
 
 def seasonal_effect(draws: dict[str, Array], season: Array) -> Array:

@@ -34,7 +34,9 @@ def noise_for(draws: Draws, steps: int, rng: np.random.Generator) -> Array:
     return unit_noise(nu, (count(draws), steps), rng)
 
 
-def replicate(problem: Problem, draws: Draws, rng: np.random.Generator, noise: Array | None = None) -> Array:
+def replicate(
+    problem: Problem, draws: Draws, rng: np.random.Generator, noise: Array | None = None
+) -> Array:
     """(draw, row) of z from `first_row` on, each path fed by its own lags."""
     rows = problem.design.rows[problem.first_row :]
     require_room(count(draws), len(rows))
@@ -81,7 +83,9 @@ def simulate(model: Any, n: int, params: Any, exog: Any, seed: int) -> pd.DataFr
     rows = replace(rows[lead], season=seasons)
     state = problem.blank_state(draws, rows[:1], rng)
     paths = problem.advance(draws, state, rows, noise_for(draws, len(rows), rng), rng)
-    return _frame(problem, transform, Paths(paths.z[:, burn:], paths.hidden[0, burn:]), rows.dates[burn:])
+    return _frame(
+        problem, transform, Paths(paths.z[:, burn:], paths.hidden[0, burn:]), rows.dates[burn:]
+    )
 
 
 def _blank_problem(model: Any, n: int, params: Any, exog: Any) -> Problem:
@@ -95,16 +99,22 @@ def _blank_problem(model: Any, n: int, params: Any, exog: Any) -> Problem:
         period = np.size(params["season"]) if "season" in params else None
     if len(observations.y) > n:
         raise InputError("To simulate, exog must have no skipped dates.")
-    problem = model._problem_class(model, Design(observations, tr.Transform(), period, model._drivers()))
+    problem = model._problem_class(
+        model, Design(observations, tr.Transform(), period, model._drivers())
+    )
     if n <= max(problem.presample, period or 0):
         raise InputError(f"n must be more than the model's lags and its seasonal period; got {n}.")
     return problem
 
 
-def _frame(problem: Problem, transform: tr.Transform, paths: Paths, dates: pd.Index) -> pd.DataFrame:
+def _frame(
+    problem: Problem, transform: tr.Transform, paths: Paths, dates: pd.Index
+) -> pd.DataFrame:
     history = np.zeros(sum(tr.difference_lags(transform)))
     y = tr.unbend(transform, tr.integrate(transform, paths.z, history))[0][0]
-    names = ["regime"] if paths.hidden.ndim == 1 else problem.space["state_sigma"].coords["coefficient"]
+    names = (
+        ["regime"] if paths.hidden.ndim == 1 else problem.space["state_sigma"].coords["coefficient"]
+    )
     frame = pd.DataFrame(paths.hidden, dates, list(names))
     frame.insert(0, "y", y, allow_duplicates=True)
     return frame

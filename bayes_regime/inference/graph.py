@@ -74,7 +74,10 @@ def check_prior(parameter: Parameter) -> None:
         raise InputError(f"{given} is not valid: {str(error).splitlines()[0]}") from error
     if not np.isfinite(value).all():
         raise InputError(f"{given} is not a proper distribution. Check its arguments.")
-    if parameter.prior.distribution == "Normal" and set(parameter.prior.arguments) - {"mu", "sigma"}:
+    if parameter.prior.distribution == "Normal" and set(parameter.prior.arguments) - {
+        "mu",
+        "sigma",
+    }:
         raise InputError(f"{given} must be given by mu and sigma.")
     outside = _OUTSIDE.get(parameter.support, [])
     for edge in outside:

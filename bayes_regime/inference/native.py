@@ -58,7 +58,9 @@ class NativeDensity:
     def __call__(self, x: Array) -> float:
         x, gradient, value = np.array(x), np.empty(len(x)), np.empty(1)
         arrays = (x, gradient, value, self.table)
-        pointers = [a.ctypes.data_as(ctypes.POINTER(np.ctypeslib.as_ctypes_type(a.dtype))) for a in arrays]
+        pointers = [
+            a.ctypes.data_as(ctypes.POINTER(np.ctypeslib.as_ctypes_type(a.dtype))) for a in arrays
+        ]
         return -np.inf if self.logp.ctypes(len(x), *pointers) else float(value[0])
 
 

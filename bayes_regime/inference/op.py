@@ -80,7 +80,9 @@ def _numba_call(op: LogLikelihood, node: Apply, **kwargs: Any) -> tuple[Any, str
     blocks = [f"block{i}" for i in range(len(node.inputs) - 2)]
     source = _SOURCE.format(
         blocks=", ".join(blocks),
-        ends=", ".join(" + ".join(f"len({b})" for b in blocks[: i + 1]) for i in range(len(blocks))),
+        ends=", ".join(
+            " + ".join(f"len({b})" for b in blocks[: i + 1]) for i in range(len(blocks))
+        ),
         copies="\n".join(
             f"    for j in range(len({b})): values[ends[{i}] + j] = {b}[j]"
             for i, b in enumerate(blocks)
@@ -109,7 +111,9 @@ def _by_symbol(kernel: Any, signature: Any) -> Any:
 
     def code(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         arrays = cgutils.unpack_tuple(builder, arguments[0])
-        kind = ir.FunctionType(context.get_value_type(signature.return_type), [a.type for a in arrays])
+        kind = ir.FunctionType(
+            context.get_value_type(signature.return_type), [a.type for a in arrays]
+        )
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), arrays)
 
     @intrinsic

@@ -11,6 +11,7 @@ from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.space import Space
 
 _NEGLIGIBLE = 1e-5  # a change in log-likelihood that no user could care about
+_FLAT = 100.0  # the standard deviation given to a direction that is not determined
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,8 @@ class Estimate:
         normal = np.concatenate([normal, -normal])
         # A log-scale or a logit that is barely determined would waste most draws on absurd values.
         reach = np.linalg.norm(self.root[~self.space.has_support("real")], axis=0)
+        determined = np.linalg.norm(self.root, axis=0) < 0.99 * _FLAT  # the rest is held
+        normal *= determined
         steps = normal @ (self.root / np.maximum(reach / 2, 1)).T
         u = np.where(self.boundary, self.u, np.clip(self.u + steps, *self.space.bounds))
         theta = self.space.from_raw(self.space.constrain(u))
@@ -87,7 +90,9 @@ def climb(space: Space, likelihood: Likelihood, theta: Array) -> tuple[Array, li
     zero is an ordinary point, where a log-scale would be an endless plateau.
     """
     signed = space.has_support("nonnegative")
-    lower, upper = (np.where(signed, s * np.inf, b) for s, b in zip((-1, 1), space.bounds, strict=True))
+    lower, upper = (
+        np.where(signed, s * np.inf, b) for s, b in zip((-1, 1), space.bounds, strict=True)
+    )
     folded = signed.nonzero()[0]
 
     def to_u(x: Array) -> Array:
@@ -192,10 +197,10 @@ def _covariance_root(
 def inverse_root(information: Array, free: Array) -> tuple[Array, bool]:
     """A root of the inverse, and whether some direction was too flat to invert.
 
-    Coordinates are near unit size, so a flat direction gets a standard deviation of 100: its
-    standard errors come out huge, which is the truth.
+    Coordinates are near unit size, so the standard errors along a flat direction come out huge,
+    which is the truth.
     """
     values, vectors = np.linalg.eigh(information)
     root = np.zeros((len(free), len(values)))
-    root[free] = vectors / np.sqrt(np.maximum(values, 1e-4))
-    return root, bool((values < 1e-4).any())
+    root[free] = vectors / np.sqrt(np.maximum(values, _FLAT**-2))
+    return root, bool((values < _FLAT**-2).any())

@@ -3,12 +3,13 @@
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
 import joblib
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from bayes_regime.errors import InputError, RegimeWarning
 
@@ -43,8 +44,13 @@ def run_all(
     return results
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def _isolated(function: Callable[..., T], task: tuple[Any, ...]) -> T:
     # The order of a threaded BLAS sum, and so its last digit, depends on the number of threads.
-    with threadpool_limits(1, "blas"), warnings.catch_warnings():
+    with _libraries().limit(limits=1, user_api="blas"), warnings.catch_warnings():
         warnings.simplefilter("ignore", RegimeWarning)
         return function(*task)

@@ -28,12 +28,15 @@ class EM:
         self.scored = vector(self.data, emission.SCORED)
         self.drivers = matrix(self.data, emission.DRIVERS)
         self.coef, self.ar, self.sigma, self.nu, self.transition = (
-            matrix(self.data, part).astype(int) for part in range(emission.COEF, emission.TRANSITION + 1)
+            matrix(self.data, part).astype(int)
+            for part in range(emission.COEF, emission.TRANSITION + 1)
         )
         self.lags = self.ar.shape[1]
         self.states = self.regimes ** (self.lags + 1)
         # digits[s, i] is the regime of joint state s at lag i.
-        self.digits = np.array(np.unravel_index(range(self.states), (self.regimes,) * (self.lags + 1))).T
+        self.digits = np.array(
+            np.unravel_index(range(self.states), (self.regimes,) * (self.lags + 1))
+        ).T
 
     def run(self, theta: Array, iterations: int, tolerance: float) -> tuple[Array, list[float]]:
         """The last parameters, and the log-likelihood of each iterate."""
@@ -75,7 +78,9 @@ class EM:
         """
         directions = self.space.affine[1][:, np.unique(self.coef)]
         now = directions[self.coef].transpose(0, 2, 1) @ matrix(self.data, emission.X)
-        past = [np.roll(now, lag, axis=-1) for lag in range(self.lags + 1)]  # wraps into unscored rows
+        past = [
+            np.roll(now, lag, axis=-1) for lag in range(self.lags + 1)
+        ]  # wraps into unscored rows
         return directions, np.concatenate(past)
 
     def _coefficients(self, theta: Array, precision: Array, e: Array) -> None:
@@ -83,7 +88,9 @@ class EM:
         size = design.shape[1]
         mix = np.zeros((self.states, len(design)))
         columns = self.digits + self.regimes * np.arange(self.lags + 1)
-        mix[np.arange(self.states)[:, None], columns] = np.hstack([np.ones((self.regimes, 1)), -theta[self.ar]])[self.digits[:, 0]]
+        mix[np.arange(self.states)[:, None], columns] = np.hstack(
+            [np.ones((self.regimes, 1)), -theta[self.ar]]
+        )[self.digits[:, 0]]
         gram, moment = np.zeros((size, size)), np.zeros(size)
         block = max(1, _BLOCK_CELLS // design[0].size)
         for start in range(0, self.states, block):
@@ -105,7 +112,9 @@ class EM:
         sigma = self.space["sigma"]
         total = squares.reshape(sigma.size, -1).sum(axis=1)
         mass = chance.reshape(sigma.size, -1).sum(axis=1)
-        theta[self.space.slices["sigma"]] = np.maximum(np.sqrt(total / (mass + 1e-300)), sigma.floor)
+        theta[self.space.slices["sigma"]] = np.maximum(
+            np.sqrt(total / (mass + 1e-300)), sigma.floor
+        )
 
     def _transitions(self, theta: Array, smoothed: Array) -> None:
         """The usual update ignores the stationary start, so it is halved until it is a gain."""

@@ -26,7 +26,9 @@ def choose_key(estimate: Estimate, order_by: str) -> Key:
     def separation(key: Key) -> float:
         gaps = np.diff(key.weights[np.argsort(key.weights @ theta)], axis=0)
         errors = np.linalg.norm(gaps @ root, axis=1)
-        return float(np.min(gaps @ theta / np.maximum(errors, 1e-12 * np.abs(gaps @ theta) + 1e-300)))
+        return float(
+            np.min(gaps @ theta / np.maximum(errors, 1e-12 * np.abs(gaps @ theta) + 1e-300))
+        )
 
     keys = [key for key in _keys(estimate.space) if order_by in ("auto", key.name.split("[")[0])]
     best = max(keys, key=separation)
@@ -44,7 +46,9 @@ def _keys(space: Space) -> Iterator[Key]:
         for (target, source), centring in space.centring.items():
             if target == p.name:
                 rows[:, 0, space.slices[source]] += centring
-        columns = [f"[{label}]" for label in list(p.coords.values())[-1]] if len(p.shape) > 1 else [""]
+        columns = (
+            [f"[{label}]" for label in list(p.coords.values())[-1]] if len(p.shape) > 1 else [""]
+        )
         yield from (Key(p.name + column, rows[:, j]) for j, column in enumerate(columns))
 
 
@@ -91,7 +95,11 @@ def nearest_order(space: Space, params: Params, target: Params, regimes: int) ->
 
 def treats_alike(parameter: Parameter) -> bool:
     """Whether the prior is the same under every labelling."""
-    arguments = {k: v.reshape(parameter.shape) for k, v in parameter.arguments().items()} if parameter.basis is None else {}
+    arguments = (
+        {k: v.reshape(parameter.shape) for k, v in parameter.arguments().items()}
+        if parameter.basis is None
+        else {}
+    )
     if parameter.default:
         return True
     if parameter.name == "transition":

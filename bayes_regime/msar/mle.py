@@ -109,12 +109,23 @@ def _guesses(problem: MSARProblem) -> Iterator[Array]:
             signals += list((columns - columns.mean(axis=0)).T * e)
     even = np.arange(1, regimes) / regimes
     splits = [(_smoothed(s, width), even) for width in (1, 7) for s in signals]
-    splits += [(np.arange(rows), even), *((problem.design.rows.drivers[problem.scored, j], even) for j in range(len(model.transition_exog)))]
+    splits += [
+        (np.arange(rows), even),
+        *(
+            (problem.design.rows.drivers[problem.scored, j], even)
+            for j in range(len(model.transition_exog))
+        ),
+    ]
     splits += [(s, tail) for s in signals[:3] for tail in (even / 4, 1 - even[::-1] / 4)]
     total = 1 if regimes == 1 else max(_STARTS_PER_REGIME * (regimes - 1), len(splits) + 3)
     while len(splits) < total:
         blend = sum(rng.normal() * s / (s.std() or 1) for s in [*signals, rng.normal(size=rows)])
-        splits.append((_smoothed(blend, rng.choice([1, 3, 7, 15])), np.sort(rng.uniform(0.1, 0.9, regimes - 1))))
+        splits.append(
+            (
+                _smoothed(blend, rng.choice([1, 3, 7, 15])),
+                np.sort(rng.uniform(0.1, 0.9, regimes - 1)),
+            )
+        )
     nearest = np.maximum(np.cumsum(problem.scored) - 1, 0)
     for signal, cuts in splits[:total]:
         ranks = np.argsort(np.argsort(signal, kind="stable"), kind="stable") / rows

@@ -10,19 +10,27 @@ from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
 
 
-def with_chain(space: Space, regimes: int, errors: str, names: Sequence[str], drivers: Array) -> Space:
+def with_chain(
+    space: Space, regimes: int, errors: str, names: Sequence[str], drivers: Array
+) -> Space:
     parameters, centring = list(space.parameters), dict(space.centring)
     if errors == "student":
         prior = Prior("Gamma", alpha=2, beta=0.1)
-        parameters.append(Parameter("nu", {}, prior, "positive", floor=2.0, ceiling=500.0, unit=6.0))
+        parameters.append(
+            Parameter("nu", {}, prior, "positive", floor=2.0, ceiling=500.0, unit=6.0)
+        )
     if names:
         parameters.append(_logit(regimes, names, drivers))
         shift = np.zeros((len(names) + 1,) * 2)
         shift[0, 1:] = drivers.mean(axis=0)
-        centring["transition_coef", "transition_coef"] = np.kron(np.eye(regimes * (regimes - 1)), shift)
+        centring["transition_coef", "transition_coef"] = np.kron(
+            np.eye(regimes * (regimes - 1)), shift
+        )
     elif regimes > 1:
         coords = {"from_regime": range(regimes), "to_regime": range(regimes)}
-        parameters.append(Parameter("transition", coords, Prior("Dirichlet", a=_sticky(regimes)), "simplex"))
+        parameters.append(
+            Parameter("transition", coords, Prior("Dirichlet", a=_sticky(regimes)), "simplex")
+        )
     return Space(tuple(parameters), centring)
 
 

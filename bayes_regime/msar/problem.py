@@ -117,7 +117,10 @@ class MSARProblem(RegimeProblem):
         return super().require_estimable()
 
     def check_params(self, params: Params) -> Params:
-        if "transition" in params and np.sum(np.abs(np.linalg.eigvals(params["transition"]) - 1) < 1e-14) > 1:
+        if (
+            "transition" in params
+            and np.sum(np.abs(np.linalg.eigvals(params["transition"]) - 1) < 1e-14) > 1
+        ):
             raise InputError(
                 "transition has regimes that can never reach each other, so the chain has no one "
                 "stationary distribution to start from. Give some move a positive probability."
@@ -228,7 +231,9 @@ class MSARProblem(RegimeProblem):
         if kind == "predicted":
             joint = self._predicted(Filtered(*map(np.array, zip(*self.passes(draws), strict=True))))
         else:
-            joint = np.array([r.smoothed() if kind == "smoothed" else r.filtered for r in self.passes(draws)])
+            joint = np.array(
+                [r.smoothed() if kind == "smoothed" else r.filtered for r in self.passes(draws)]
+            )
         by_row = joint.reshape(count(draws), self.model.regimes, -1, len(self.scored)).sum(axis=2)
         return by_row[..., self.presample :].swapaxes(1, 2)
 
@@ -261,7 +266,9 @@ class MSARProblem(RegimeProblem):
 
     def _average_matrix(self, draws: Draws) -> Array:
         drivers = self.design.rows.drivers
-        return np.concatenate([self.transition_matrices(c, drivers).mean(axis=1) for c in self.chunks(draws)])
+        return np.concatenate(
+            [self.transition_matrices(c, drivers).mean(axis=1) for c in self.chunks(draws)]
+        )
 
     def durations(self, draws: Draws) -> tuple[Array, Array]:
         p = self._average_matrix(draws)
@@ -277,7 +284,11 @@ class MSARProblem(RegimeProblem):
         size = regimes * order**2
         draws = thin(draws, max(20, int(2e9 / size**3)))
         stable = []
-        for a, p in zip(companion(by_regime(draws, "ar", regimes, order)), self._average_matrix(draws), strict=True):
+        for a, p in zip(
+            companion(by_regime(draws, "ar", regimes, order)),
+            self._average_matrix(draws),
+            strict=True,
+        ):
             operator = np.einsum("ij,jac,jbd->jabicd", p, a, a).reshape(size, size)
             identity = np.tile(np.eye(order).ravel(), regimes)
             v = np.linalg.solve(np.eye(size) * (1 - 1e-12) - operator, identity)
@@ -289,7 +300,11 @@ class MSARProblem(RegimeProblem):
         lines = [regime_equation(self, params, k, mean_form=mean_form) for k in range(regimes)]
         if regimes > 1:
             lines = [f"regime {k}: {line}" for k, line in enumerate(lines)]
-        return lines + ([f"e[t] is Student-t with {params['nu']:.1f} degrees of freedom"] if "nu" in params else [])
+        return lines + (
+            [f"e[t] is Student-t with {params['nu']:.1f} degrees of freedom"]
+            if "nu" in params
+            else []
+        )
 
     # Simulation. A state's lags are of z, or in the mean form of z less its regime's mean.
 
@@ -298,20 +313,29 @@ class MSARProblem(RegimeProblem):
         regime, lags = choose(share, rng), np.zeros((count(draws), self.order))
         if not self.memory:  # at rest in that regime
             ar = by_regime(draws, "ar", self.model.regimes, self.order)[range(count(draws)), regime]
-            lags += self._means(draws, row, regime[:, None]) / np.maximum(1 - ar.sum(axis=1, keepdims=True), 0.01)
+            lags += self._means(draws, row, regime[:, None]) / np.maximum(
+                1 - ar.sum(axis=1, keepdims=True), 0.01
+            )
         return State(lags, regime, share)
 
     def first_state(self, draws: Draws, rng: np.random.Generator) -> State:
         rows, size = self.design.rows[: self.first_row], count(draws)
         share = _shares(self.transition_matrices(draws, self.design.rows.drivers[:1])[:, 0])
         start, p = choose(share, rng), self.transition_matrices(draws, rows.drivers)
-        regimes = np.column_stack([start, paths.run_chain(p, start, share, rng.random((size, len(rows))))[0]])
+        regimes = np.column_stack(
+            [start, paths.run_chain(p, start, share, rng.random((size, len(rows))))[0]]
+        )
         return self._state(draws, regimes[:, -max(self.memory, 1) :], self.first_row, share)
 
     def last_state(self, draws: Draws, which: Array, rng: np.random.Generator) -> State:
         regimes = self.model.regimes
         last = np.array([run.filtered[:, -1].copy() for run in self.passes(draws)])
-        history = np.concatenate([choose(last[part], rng) for part in np.array_split(which, 1 + which.size * last.shape[1] // 1_000_000)])
+        history = np.concatenate(
+            [
+                choose(last[part], rng)
+                for part in np.array_split(which, 1 + which.size * last.shape[1] // 1_000_000)
+            ]
+        )
         digits = np.unravel_index(history, (regimes,) * max(self.memory, 1))
         belief = last.reshape(len(last), regimes, -1).sum(axis=2)[which]
         return self._state(take(draws, which), np.array(digits[::-1]).T, len(self.scored), belief)
@@ -329,7 +353,9 @@ class MSARProblem(RegimeProblem):
     def _means(self, draws: Draws, rows: Rows, regime: Array) -> Array:
         """m_t(regime_t), as (path, step)."""
         regimes, path = self.model.regimes, np.arange(count(draws))[:, None]
-        means = by_regime(draws, "level", regimes)[path, regime] + seasonal_effect(draws, rows.season)
+        means = by_regime(draws, "level", regimes)[path, regime] + seasonal_effect(
+            draws, rows.season
+        )
         slopes = by_regime(draws, "beta", regimes, len(self.design.regressors))
         for j, column in enumerate(rows.regressors.T):
             means += slopes[path, regime, j] * column
@@ -344,8 +370,12 @@ class MSARProblem(RegimeProblem):
         push = np.take_along_axis(by_regime(draws, "sigma", regimes), regime, axis=1) * noise
         ar = by_regime(draws, "ar", regimes, self.order)
         if self.memory:
-            return Paths(means + paths.run_autoregression(ar, regime, state.lags, push), regime, chances)
-        return Paths(paths.run_autoregression(ar, regime, state.lags, push + means), regime, chances)
+            return Paths(
+                means + paths.run_autoregression(ar, regime, state.lags, push), regime, chances
+            )
+        return Paths(
+            paths.run_autoregression(ar, regime, state.lags, push + means), regime, chances
+        )
 
 
 def _shares(matrices: Array) -> Array:

@@ -18,7 +18,9 @@ def residual_figure(residuals: pd.Series) -> Figure:
     panels = figure.subplot_mosaic("AAA;BCD")
     style.draw_series(panels["A"], residuals)
     panels["A"].axhline(0, color=style.GREY, linewidth=0.6)
-    panels["A"].set(title="Quantile residuals: independent and standard normal, if the model is right")
+    panels["A"].set(
+        title="Quantile residuals: independent and standard normal, if the model is right"
+    )
     ordered = np.sort(residuals.dropna())
     normal = special.ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
     panels["B"].plot(normal, normal, color=style.GREY, linewidth=0.8)
@@ -26,7 +28,9 @@ def residual_figure(residuals: pd.Series) -> Figure:
     panels["B"].set(xlabel="normal quantile", ylabel="residual", title="Normality")
     for key, values, title in (("C", residuals, "Residuals"), ("D", residuals**2, "Their squares")):
         table, axes = acf(values), panels[key]
-        axes.fill_between(table.index, table["lower"], table["upper"], color=style.GREY, alpha=0.2, linewidth=0)
+        axes.fill_between(
+            table.index, table["lower"], table["upper"], color=style.GREY, alpha=0.2, linewidth=0
+        )
         axes.bar(table.index, table["acf"], width=0.5, color=style.BLUE)
         axes.set(xlabel="lag", ylabel="autocorrelation", title=title)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -38,7 +42,9 @@ def predictive_figure(observed: pd.Series, replicated: pd.DataFrame) -> Figure:
     figure = new_figure(5.0)
     for axes, name in zip(figure.subplots(2, 3).flat, replicated, strict=True):
         values: Array = replicated[name].to_numpy()
-        span = tuple(np.nanquantile(values, [0.01, 0.99]))  # a runaway series would flatten the rest
+        span = tuple(
+            np.nanquantile(values, [0.01, 0.99])
+        )  # a runaway series would flatten the rest
         axes.hist(values, bins=25, range=span, color=style.SKY, label="series drawn from the fit")
         axes.axvline(observed[name], color=style.INK, linewidth=2, label="the data")
         axes.set(xlabel=name, ylabel="count")

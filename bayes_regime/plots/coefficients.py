@@ -11,7 +11,9 @@ from bayes_regime.plots.style import new_figure, styled
 def coefficient_figure(y: pd.Series, fitted: pd.Series, paths: pd.DataFrame, title: str) -> Figure:
     names = paths.columns.unique(0)
     figure = new_figure(3.2 + 1.7 * len(names))
-    top, *panels = figure.subplots(1 + len(names), sharex=True, height_ratios=[1.5] + [1] * len(names))
+    top, *panels = figure.subplots(
+        1 + len(names), sharex=True, height_ratios=[1.5] + [1] * len(names)
+    )
     style.draw_series(top, y, "observed")
     top.plot(style.times(top, fitted.index), fitted, "--", color=style.RED, label="one step ahead")
     top.set_title(title)

@@ -38,10 +38,20 @@ def impulse_figure(table: pd.DataFrame, name: str) -> Figure:
     for axes, regime in zip(panels, regimes, strict=True):
         for i, (shock, rows) in enumerate(table.loc[regime].groupby("shock")):
             steps, colour = rows.index.get_level_values("step"), style.colour(i)
-            axes.plot(steps, rows["mean"], "-" if shock > 0 else "--", color=colour, label=f"{shock:+g} sigma")
-            axes.fill_between(steps, rows["lower"], rows["upper"], color=colour, alpha=0.18, linewidth=0)
+            axes.plot(
+                steps,
+                rows["mean"],
+                "-" if shock > 0 else "--",
+                color=colour,
+                label=f"{shock:+g} sigma",
+            )
+            axes.fill_between(
+                steps, rows["lower"], rows["upper"], color=colour, alpha=0.18, linewidth=0
+            )
         axes.axhline(0, color=style.GREY, linewidth=0.6)
-        axes.set(xlabel="steps after the shock", title=f"Shock in regime {regime}" * (len(regimes) > 1))
+        axes.set(
+            xlabel="steps after the shock", title=f"Shock in regime {regime}" * (len(regimes) > 1)
+        )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     panels[0].set_ylabel(f"response of {name}")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
@@ -58,10 +68,19 @@ def backtest_figure(crps: pd.DataFrame, pit: dict[str, np.ndarray], title: str) 
         look = {"color": style.colour(i), "linestyle": ("-", "--", "-.", ":")[i % 4]}
         lines += left.plot(crps.index, crps[name], marker="osv^D<>"[i % 7], markersize=4, **look)
         values = np.sort(pit[name])
-        right.step(np.r_[0, values, 1], np.r_[0, np.arange(1, len(values) + 1) / len(values), 1], where="post", **look)
+        right.step(
+            np.r_[0, values, 1],
+            np.r_[0, np.arange(1, len(values) + 1) / len(values), 1],
+            where="post",
+            **look,
+        )
     left.set(xlabel="steps ahead", ylabel="CRPS (lower is better)", title=title, ylim=(0, None))
     left.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     right.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8)
-    right.set(xlabel="PIT: forecast probability below the outcome", ylabel="share of forecasts", title="Calibration: the diagonal is ideal")
+    right.set(
+        xlabel="PIT: forecast probability below the outcome",
+        ylabel="share of forecasts",
+        title="Calibration: the diagonal is ideal",
+    )
     figure.legend(lines, [f" {name}" for name in crps], loc="outside lower center", ncols=4)
     return figure

@@ -47,13 +47,19 @@ def threshold_figure(
         axes.scatter(*phase[regime == k].to_numpy().T, s=14, color=style.colour(k), marker="o^s"[k])
     for threshold in thresholds:
         axes.axvline(threshold, color=style.INK, linestyle="--", linewidth=0.8)
-    axes.set(xlabel=f"{label} at t - {delay}", ylabel=f"{label} at t", title="Against its delayed value")
+    axes.set(
+        xlabel=f"{label} at t - {delay}", ylabel=f"{label} at t", title="Against its delayed value"
+    )
     if isinstance(evidence, pd.DataFrame):
         _profile(panels["C"], evidence)
     elif evidence is not None:
         for cut, draws in enumerate(evidence.T):
-            panels["C"].hist(draws, bins=50, density=True, color=(style.GREY, style.PINK)[cut], alpha=0.8)
-        panels["C"].set(xlabel="threshold", ylabel="density", title=f"Posterior, given delay {delay}")
+            panels["C"].hist(
+                draws, bins=50, density=True, color=(style.GREY, style.PINK)[cut], alpha=0.8
+            )
+        panels["C"].set(
+            xlabel="threshold", ylabel="density", title=f"Posterior, given delay {delay}"
+        )
     return figure
 
 
@@ -68,10 +74,18 @@ def _profile(axes: Axes, profile: pd.DataFrame) -> None:
 
 def _shaded_series(axes: Axes, y: pd.Series, probabilities: pd.DataFrame, title: str) -> None:
     style.draw_series(axes, y)
-    x, likeliest = style.times(axes, probabilities.index), probabilities.fillna(0).to_numpy().argmax(axis=1)
+    x, likeliest = (
+        style.times(axes, probabilities.index),
+        probabilities.fillna(0).to_numpy().argmax(axis=1),
+    )
     for k in probabilities:
         height = (likeliest == k) & probabilities[k].notna().to_numpy()
-        look = {"color": style.colour(k), "alpha": 0.3 if k != 1 else 0.15, "linewidth": 0, "label": f"regime {k}"}
+        look = {
+            "color": style.colour(k),
+            "alpha": 0.3 if k != 1 else 0.15,
+            "linewidth": 0,
+            "label": f"regime {k}",
+        }
         axes.fill_between(x, height, step="mid", transform=axes.get_xaxis_transform(), **look)
     axes.margins(x=0)
     axes.set_title(f"{title}: the likeliest regime")

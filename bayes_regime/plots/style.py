@@ -15,7 +15,14 @@ from bayes_regime.arrays import Array
 from bayes_regime.series.calendar import plain_dates
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, PINK, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+BLUE, RED, GREEN, PINK, ORANGE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
 INK, GREY = "#222222", "#777777"
 _PALETTE = (ORANGE, BLUE, GREEN, PINK, RED, SKY)
 WIDTH = 9.0
@@ -82,4 +89,6 @@ def draw_series(axes: Axes, y: pd.Series, label: str | None = None) -> None:
 
 def legend_above(axes: Axes) -> None:
     """Outside the frame, where it can hide no data."""
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0.2, columnspacing=1.2)
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0.2, columnspacing=1.2
+    )

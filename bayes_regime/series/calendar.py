@@ -28,10 +28,10 @@ _MONTH_ANCHORS = {
 
 @dataclass(frozen=True)
 class Calendar:
-    unit: str  # "row", "month", "week", "day", "trading day" or "microsecond"
+    unit: str  # "row", "month", "week", "day", "trading day", "microsecond" or "offset"
     step: int = 1  # units from one row to the next
-    anchor: Any = None  # the day within a month or a week; for trading days, the week's mask
-    clock: int = 0  # the time of day, in microseconds
+    anchor: Any = None  # the day in a month or week; the trading week's mask; a pandas frequency
+    clock: int = 0  # in microseconds: the time of day, or for an offset the first stamp
     zone: str | None = None
     period: str | None = None  # the frequency of a PeriodIndex
     resolution: str = "ns"
@@ -52,11 +52,16 @@ class Calendar:
             dates = dates.tz_convert(self.zone) if dates.tz else dates.tz_localize(self.zone)
         if self.unit == "microsecond":  # on absolute time, which summer time does not disturb
             return dates.as_unit("us").asi8
+        if self.unit == "offset":
+            local = dates.tz_localize(None)
+            found = self._grid(end=local.max()).get_indexer(local)
+            return np.where(found < 0, off_calendar(len(found)), found)
         days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
         if self.unit == "month":
             return days.astype("datetime64[M]").astype(np.int64)
         if self.unit == "trading day":
-            return np.busday_count(_MONDAY, days, weekmask=self.anchor)
+            count = np.busday_count(_MONDAY, days, weekmask=self.anchor)
+            return np.where(np.is_busday(days, self.anchor), count, off_calendar(len(days)))
         count = (days - _MONDAY).astype(np.int64)
         return (count - self.anchor + 3) // 7 if self.unit == "week" else count
 
@@ -67,7 +72,7 @@ class Calendar:
             dates = pd.DatetimeIndex(ordinals.astype("datetime64[us]"))
             dates = dates.tz_localize("UTC").tz_convert(self.zone) if self.zone else dates
         else:
-            dates = pd.DatetimeIndex(self._days(ordinals)) + pd.Timedelta(microseconds=self.clock)
+            dates = self._local(ordinals)
             first = np.ones(len(dates), bool)
             dates = dates.tz_localize(self.zone, ambiguous=first, nonexistent="shift_forward")
         return dates.to_period(self.period) if self.period else dates.as_unit(self.resolution)
@@ -80,7 +85,7 @@ class Calendar:
         if self.unit == "microsecond" and self.zone:
             ordinals = self.labels(ordinals).tz_localize(None).as_unit("us").asi8
         if self.unit == "week" and period * self.step == 52:
-            ordinals = np.minimum((pd.DatetimeIndex(self._days(ordinals)).dayofyear - 1) // 7, 51)
+            ordinals = np.minimum((pd.DatetimeIndex(self._days(ordinals)).day_of_year - 1) // 7, 51)
         return np.asarray(ordinals // self.step % period)
 
     def with_gaps(self, ordinals: Array) -> Array:
@@ -98,6 +103,14 @@ class Calendar:
         absence = ordinals[after] - ordinals[after - 1] - 1
         return full[(ordinals[after] == full) | (absence > _LONGEST_HOLIDAY)]
 
+    def _grid(self, **extent: Any) -> pd.DatetimeIndex:
+        return pd.date_range(pd.Timestamp(self.clock, unit="us"), freq=self.anchor, **extent)
+
+    def _local(self, ordinals: Array) -> pd.DatetimeIndex:
+        if self.unit == "offset":
+            return self._grid(periods=ordinals.max(initial=0) + 1)[ordinals]
+        return pd.DatetimeIndex(self._days(ordinals)) + pd.Timedelta(microseconds=self.clock)
+
     def _days(self, ordinals: Array) -> Any:
         if self.unit == "trading day":
             return np.busday_offset(_MONDAY, ordinals, roll="forward", weekmask=self.anchor)
@@ -109,8 +122,31 @@ class Calendar:
         return months + pd.to_timedelta(np.minimum(self.anchor, months.days_in_month) - 1, "D")
 
 
+def off_calendar(count: int) -> Array:
+    """Distinct ordinals that match no row, for dates such as a Sunday among trading days."""
+    return np.iinfo(np.int32).min + np.arange(count)
+
+
 def infer_calendar(index: pd.Index) -> Calendar:
     """From a sorted index without duplicates."""
+    return _by_offset(index) or _by_spacing(index)
+
+
+def _by_offset(index: pd.Index) -> Calendar | None:
+    """Frequencies with no even unit: twice a month, "the first Friday", business hours."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 5:
+        return None
+    local = index.tz_localize(None)
+    stated = index.freqstr or pd.infer_freq(local[:100]) or ""
+    twice = ["SMS", "SME"] if 13 <= (local[1] - local[0]).days <= 17 else []
+    for name in [stated] if stated.startswith(("WOM", "LWOM", "bh", "SM")) else twice:
+        if pd.date_range(local[0], periods=len(local), freq=name).equals(local):
+            first = int(local.as_unit("us").asi8[0])
+            return Calendar("offset", 1, name, first, _zone_name(index), resolution=index.unit)
+    return None
+
+
+def _by_spacing(index: pd.Index) -> Calendar:
     if pd.api.types.is_integer_dtype(index):
         return _stepped(Calendar("row"), index)
     dates = _timestamps(index)
@@ -123,7 +159,7 @@ def infer_calendar(index: pd.Index) -> Calendar:
         "period": index.freqstr if isinstance(index, pd.PeriodIndex) else None,
         "resolution": dates.unit,
     }
-    weekdays = np.bincount(local.dayofweek, minlength=7)
+    weekdays = np.bincount(local.day_of_week, minlength=7)
     if typical < 0.9:
         return _stepped(Calendar("microsecond", **common), index)
     if typical >= 27 and not (typical % 7 == 0 and (days % 7 == 0).all() and _weeks(local)):

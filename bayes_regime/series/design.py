@@ -93,7 +93,9 @@ class Design:
                 f"exog ({listing(list(exog.columns))}) has no row for "
                 f"{show_dates(self.dates[uncovered])}. It must cover every date of the series."
             )
-        _require_known(exog.reindex(ordinals)[list(self.drivers)], self.dates, "The transitions need")
+        _require_known(
+            exog.reindex(ordinals)[list(self.drivers)], self.dates, "The transitions need"
+        )
         return self._rows(ordinals, self.dates, exog)
 
     def future(self, horizon: int, exog: Any = None) -> Rows:

@@ -11,7 +11,13 @@ from bayes_regime.arrays import Array
 from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_ROWS
-from bayes_regime.series.calendar import Calendar, infer_calendar, show_date, show_dates
+from bayes_regime.series.calendar import (
+    Calendar,
+    infer_calendar,
+    off_calendar,
+    show_date,
+    show_dates,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,9 @@ def extend(old: Observations, y_new: Any, exog: Any = None) -> Observations:
     for name in table:
         past = table.index[table.index <= last]
         before = old.exog[name].reindex(past).to_numpy()
-        _require_agreement(name, before, table.loc[past, name].to_numpy(), calendar.labels(past.to_numpy()))
+        _require_agreement(
+            name, before, table.loc[past, name].to_numpy(), calendar.labels(past.to_numpy())
+        )
     table = table.combine_first(old.exog)[old.exog.columns] if table.size else old.exog
     return _on_calendar(pd.Series(values.to_numpy(), labels, name=old.y.name), calendar, table)
 
@@ -196,9 +204,6 @@ def _ordinals(index: pd.Index, calendar: Calendar, name: str) -> Array:
         kinds = ("whole numbers", "dates") if calendar.unit == "row" else ("dates", "whole numbers")
         raise InputError("The series is indexed by {} but {name} by {}.".format(*kinds, name=name))
     ordinals = calendar.ordinals(index)
-    if calendar.unit == "trading day":  # a closed day would pass for the next open one
-        closed = np.array([day == "0" for day in calendar.anchor])[index.dayofweek]
-        ordinals = np.where(closed, np.iinfo(np.int32).min + np.arange(len(index)), ordinals)
     twice = pd.Index(ordinals).duplicated()
     if twice.any():
         raise InputError(
@@ -218,8 +223,9 @@ def _undated(y_new: Any, index: pd.Index, calendar: Calendar, old: Array, new: A
 
 
 def _require_on_grid(ordinals: Array, index: pd.Index, old: Observations) -> None:
-    off = ((ordinals - old.ordinals[0]) % old.calendar.step != 0) | (ordinals < -(2**30))
-    if old.calendar.unit != "microsecond" and off.any():
+    off = (ordinals - old.ordinals[0]) % old.calendar.step != 0
+    off |= ordinals == off_calendar(len(ordinals))
+    if off.any():
         raise InputError(
             f"y_new has rows at {show_dates(index[off])}, which are not on the calendar of the "
             "fitted series."

@@ -69,7 +69,9 @@ class Marginal:
         size, data = count(draws), self.likelihood.data
         white = rng.standard_normal((size, *self._places.shape))
         if prior:
-            chosen = rng.choice(len(candidates.prior), size, p=candidates.prior / candidates.prior.sum())
+            chosen = rng.choice(
+                len(candidates.prior), size, p=candidates.prior / candidates.prior.sum()
+            )
         else:
             chosen, means = np.empty(size, int), np.empty(white.shape)
             for i, theta in enumerate(np.ascontiguousarray(self.problem.sampled_space.pack(draws))):
@@ -105,7 +107,15 @@ class Marginal:
                 members.append(member.ravel() + sum(len(part.rows) for part in segments))
                 sums = running_sums(np.hstack([own, others[k]])[splits.order])
                 segments.append(_segments(k, sums, spans, own.shape[1]))
-            candidates.append((np.full(len(cuts), delay), *splits.gap(cuts), np.column_stack(members), prior, [complete]))
+            candidates.append(
+                (
+                    np.full(len(cuts), delay),
+                    *splits.gap(cuts),
+                    np.column_stack(members),
+                    prior,
+                    [complete],
+                )
+            )
         if not candidates:
             raise InputError(
                 "The prior for threshold gives no weight to any split that leaves each regime "
@@ -130,7 +140,9 @@ class Marginal:
         whitened, others = [], []
         for places in self._places:
             at, x = places[places >= 0], problem.own_columns[:, places >= 0]
-            whitened.append(np.pad(x @ matrix[np.ix_(at, at)], [(0, 0), (0, len(places) - len(at))]))
+            whitened.append(
+                np.pad(x @ matrix[np.ix_(at, at)], [(0, 0), (0, len(places) - len(at))])
+            )
             others.append(np.column_stack([linear.z - x @ shift[at], linear.season]))
         return whitened, others
 
@@ -164,7 +176,11 @@ class Marginal:
         """The data say nothing of where in its gap a threshold lies: there it follows its prior."""
         if self.problem.model.threshold is not None:
             return np.tile(self.problem.model.threshold, (len(chosen), 1))
-        low, high, cdf = self.tables[1].low[chosen], self.tables[1].high[chosen], self._threshold_cdf
+        low, high, cdf = (
+            self.tables[1].low[chosen],
+            self.tables[1].high[chosen],
+            self._threshold_cdf,
+        )
         share = rng.random(low.shape)
         if cdf is None:
             return low + share * (high - low)
@@ -181,4 +197,6 @@ def _segments(regime: int, sums: Array, spans: Array, own: int) -> Segments:
     eigen, rotation = np.linalg.eigh(products[:, :own, :own])
     moment = rotation.swapaxes(1, 2) @ products[:, :own, own:]
     rows, squares = np.diff(spans)[:, 0], products[:, own:, own:].copy()
-    return Segments(np.full(len(spans), regime), rows, np.maximum(eigen, 0), rotation, moment, squares)
+    return Segments(
+        np.full(len(spans), regime), rows, np.maximum(eigen, 0), rotation, moment, squares
+    )

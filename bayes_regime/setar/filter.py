@@ -29,7 +29,11 @@ ROWS, SIGMA, EIGEN, MOMENT, SQUARES, MEMBERS, LOG_PRIOR, SEASONS = parts(8)
 def segment_densities(theta: Array, data: Array) -> tuple[Array, Array, Array]:
     """By segment: log p, its slope in sigma, and the coefficients' posterior means (rotated)."""
     rows, at, eigen = vector(data, ROWS), vector(data, SIGMA), matrix(data, EIGEN)
-    moment, squares, terms = matrix(data, MOMENT), matrix(data, SQUARES), int(vector(data, SEASONS)[0]) + 1
+    moment, squares, terms = (
+        matrix(data, MOMENT),
+        matrix(data, SQUARES),
+        int(vector(data, SEASONS)[0]) + 1,
+    )
     size = len(rows)
     log_p, slope, mean = np.empty(size), np.zeros(size), np.zeros(eigen.shape)
     variance, left, ratio = np.empty(size), np.zeros(size), np.ones(size)

@@ -41,7 +41,9 @@ class SETARFit(RegimeFit):
         table = super().summary(prob)
         if self.method == "mle" and self.model.threshold is None:
             for cut, inside in self.threshold_profile(prob).query("in_set").groupby("cut"):
-                table.loc[f"threshold[{cut}]", ["lower", "upper"]] = inside["threshold"].agg(["min", "max"]).to_numpy()
+                table.loc[f"threshold[{cut}]", ["lower", "upper"]] = (
+                    inside["threshold"].agg(["min", "max"]).to_numpy()
+                )
         return table
 
     def delay_probabilities(self) -> pd.Series:
@@ -90,10 +92,21 @@ class SETARFit(RegimeFit):
             evidence = self._draws["threshold"][self._draws["delay"] == delay]
         elif self.model.threshold is None and self.method == "mle":
             evidence = self.threshold_profile()
-        phase = pd.DataFrame({"delayed": problem.lags[:, delay - 1], "value": problem.design.z}).dropna()
+        phase = pd.DataFrame(
+            {"delayed": problem.lags[:, delay - 1], "value": problem.design.z}
+        ).dropna()
         y, title = problem.design.observations.y, self.model._title()
         label = problem.design.name + ("" if str(self.transform) == "none" else ", transformed")
-        return threshold_figure(y, self.regime_probabilities(), title, phase, label, delay, params["threshold"], evidence)
+        return threshold_figure(
+            y,
+            self.regime_probabilities(),
+            title,
+            phase,
+            label,
+            delay,
+            params["threshold"],
+            evidence,
+        )
 
     def _family_trouble(self) -> list[RegimeWarning]:
         floor, scales = self._problem.default_space["sigma"].floor, self._record.params["sigma"]

@@ -29,9 +29,16 @@ def deviance(problem: SETARProblem, regimes: int, z: Array) -> float:
     shared, known = problem.linear.season.shape[1], problem.own_columns.shape[1] - problem.order
     columns = problem.search_columns.copy()
     columns[:, known : known + problem.order], columns[:, -1] = lags[:, : problem.order], z[rows]
-    own, least = np.full(regimes, known + problem.order), problem.least_rows((problem.order,) * regimes)
-    given = problem.model.threshold and tuple((np.array(problem.model.threshold) - problem.linear.centre) / problem.linear.spread)
-    searches = [Search(Splits(lags[:, d - 1], least, given), columns, own, shared) for d in problem.delays]  # type: ignore[arg-type]
+    own, least = (
+        np.full(regimes, known + problem.order),
+        problem.least_rows((problem.order,) * regimes),
+    )
+    given = problem.model.threshold and tuple(
+        (np.array(problem.model.threshold) - problem.linear.centre) / problem.linear.spread
+    )
+    searches = [
+        Search(Splits(lags[:, d - 1], least, given), columns, own, shared) for d in problem.delays
+    ]  # type: ignore[arg-type]
     if regimes == 1:
         return float(searches[0].deviance(np.empty((1, 0), int))[0])
     return min(search.best().deviance for search in searches)
@@ -47,7 +54,13 @@ def statistic(problem: SETARProblem, null: int, alternative: int, z: Array) -> f
 def null_model(problem: SETARProblem, null: int) -> tuple[Any, Params, Array]:
     """A two-regime model, its parameters and its unit residuals; for one regime, both are alike."""
     given = problem.model.threshold
-    options = {"regimes": 2, "order": problem.order, "delay": problem.delays, "switching_sigma": False, "priors": None}
+    options = {
+        "regimes": 2,
+        "order": problem.order,
+        "delay": problem.delays,
+        "switching_sigma": False,
+        "priors": None,
+    }
     models = [replace(problem.model, threshold=cut, **options) for cut in given or [None]]  # type: ignore[arg-type]
     two = max((m._bind(problem.design) for m in models), key=lambda p: p.estimate.history[-1][1])
     space, params = two.default_space, two.estimate.params
@@ -76,4 +89,6 @@ def replicates(
     noise = rng.choice(residuals, (size, len(design.z) - problem.first_row))
     series = replicate(source._bind(design), draws, rng, noise)
     start = design.z[: problem.first_row]
-    return np.array([statistic(problem, null, alternative, np.concatenate([start, z])) for z in series])
+    return np.array(
+        [statistic(problem, null, alternative, np.concatenate([start, z])) for z in series]
+    )

@@ -93,7 +93,9 @@ def estimate(problem: SETARProblem) -> Estimate:
         if np.allclose(scales, before, rtol=1e-10, atol=0):
             break
 
-    spare = counts - (size if sigma.size == 1 else searches[which].own + searches[which].shared * counts / len(z))
+    spare = counts - (
+        size if sigma.size == 1 else searches[which].own + searches[which].shared * counts / len(z)
+    )
     weighted = x * (np.sqrt(np.maximum(spare, 1) / counts) / scales)[group, None]
     information = np.diag(np.r_[np.zeros(size), 2 * counts * (1 - sigma.floor / scales) ** 2])
     information[:size, :size] = weighted.T @ weighted

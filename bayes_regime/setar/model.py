@@ -102,7 +102,9 @@ class SETAR(Model[SETARFit]):
         regimes = whole_number("SETAR's regimes", self.regimes, 2, 3)
         orders = tuple(whole_number("order", p, 0, MAX_COEFFICIENTS) for p in several(self.order))
         if len(orders) not in (1, regimes):
-            raise InputError(f"order is one number, or one for each of {regimes} regimes; got {orders}.")
+            raise InputError(
+                f"order is one number, or one for each of {regimes} regimes; got {orders}."
+            )
         self._set(
             regimes=regimes,
             order=orders if len(orders) > 1 else orders[0],
@@ -110,12 +112,19 @@ class SETAR(Model[SETARFit]):
             switching_sigma=flag("switching_sigma", self.switching_sigma),
         )
         if self.delay is not None:
-            delays = sorted({whole_number("delay", d, 1, MAX_COEFFICIENTS) for d in several(self.delay) or [None]})
+            delays = sorted(
+                {
+                    whole_number("delay", d, 1, MAX_COEFFICIENTS)
+                    for d in several(self.delay) or [None]
+                }
+            )
             self._set(delay=tuple(delays) if len(delays) > 1 else delays[0])
         if self.threshold is not None:
             cuts = tuple(number("threshold", cut) for cut in several(self.threshold))
             if len(cuts) != regimes - 1 or list(cuts) != sorted(set(cuts)):
-                raise InputError(f"{regimes} regimes need {regimes - 1} increasing thresholds; got {cuts}.")
+                raise InputError(
+                    f"{regimes} regimes need {regimes - 1} increasing thresholds; got {cuts}."
+                )
             self._set(threshold=cuts)
         for name, prior in (self.priors or {}).items():
             if name in ("level", "ar", "beta") and prior.distribution != "Normal":
@@ -125,7 +134,12 @@ class SETAR(Model[SETARFit]):
                 )
 
     def _prior_keys(self) -> dict[str, Any]:
-        return {"level": self.intercept, "ar": max(self._orders()), "beta": True, "threshold": self.threshold is None}
+        return {
+            "level": self.intercept,
+            "ar": max(self._orders()),
+            "beta": True,
+            "threshold": self.threshold is None,
+        }
 
     def _title(self) -> str:
         return f"SETAR({self.regimes}; {', '.join(map(str, self._orders()))})"

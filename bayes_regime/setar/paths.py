@@ -8,7 +8,14 @@ from bayes_regime.inference.jit import kernel
 
 @kernel
 def run_thresholds(
-    coef: Array, sigma: Array, threshold: Array, delay: Array, lags: Array, x: Array, season: Array, noise: Array
+    coef: Array,
+    sigma: Array,
+    threshold: Array,
+    delay: Array,
+    lags: Array,
+    x: Array,
+    season: Array,
+    noise: Array,
 ) -> tuple[Array, Array]:
     """z and its regimes, each (path, step).
 

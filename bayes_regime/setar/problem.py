@@ -63,7 +63,9 @@ class SETARProblem(RegimeProblem):
     @cached_property
     def default_space(self) -> Space:
         switching = ["level", "ar", "beta"] + ["sigma"] * self.model.switching_sigma
-        return coefficient_space(self.linear, orders=self.orders, switching=switching, centre_lags=True)
+        return coefficient_space(
+            self.linear, orders=self.orders, switching=switching, centre_lags=True
+        )
 
     @cached_property
     def sampled_space(self) -> Space:
@@ -73,9 +75,23 @@ class SETARProblem(RegimeProblem):
     def searched(self) -> tuple[Parameter, ...]:
         model, prior = self.model, (self.model.priors or {}).get("threshold")
         cuts = {"cut": range(model.regimes - 1)}
-        threshold = Parameter("threshold", cuts, Prior("Uniform"), "split", remark="over the admissible splits", given=model.threshold is not None)
+        threshold = Parameter(
+            "threshold",
+            cuts,
+            Prior("Uniform"),
+            "split",
+            remark="over the admissible splits",
+            given=model.threshold is not None,
+        )
         choices = ", ".join(map(str, self.delays))
-        delay = Parameter("delay", {}, Prior("DiscreteUniform"), "split", remark=f"over {choices}", given=len(self.delays) == 1)
+        delay = Parameter(
+            "delay",
+            {},
+            Prior("DiscreteUniform"),
+            "split",
+            remark=f"over {choices}",
+            given=len(self.delays) == 1,
+        )
         return threshold.with_prior(prior) if prior else threshold, delay
 
     @property
@@ -93,7 +109,9 @@ class SETARProblem(RegimeProblem):
         space, regimes = self.default_space, self.model.regimes
         ar = np.full((regimes, self.order), -1)
         ar[np.arange(self.order) < np.array(self.orders)[:, None]] = space.positions("ar")
-        return np.hstack([*(space.positions(n).reshape(regimes, -1) for n in ("level", "beta")), ar])
+        return np.hstack(
+            [*(space.positions(n).reshape(regimes, -1) for n in ("level", "beta")), ar]
+        )
 
     def design_matrix(self, regime: Array) -> Array:
         """(scored row, theta without sigma)"""
@@ -105,7 +123,9 @@ class SETARProblem(RegimeProblem):
 
     def least_rows(self, orders: tuple[int, ...]) -> tuple[int, ...]:
         """Each regime keeps its share, and more rows than it has coefficients."""
-        share = math.ceil(self.model.trim * len(self.linear.z) - 1e-9) * (self.model.threshold is None)
+        share = math.ceil(self.model.trim * len(self.linear.z) - 1e-9) * (
+            self.model.threshold is None
+        )
         fixed = self.model.intercept + len(self.design.regressors) + 1 + self.model.switching_sigma
         return tuple(max(share, fixed + order) for order in orders)
 
@@ -119,7 +139,9 @@ class SETARProblem(RegimeProblem):
         """By scored row and at unit size: `own_columns`, the seasons, then z."""
         linear, constant = self.linear, self.own_columns[:, : self.model.intercept]
         own = linear.standardized(self.own_columns[:, self.model.intercept :])
-        return np.column_stack([constant, own, linear.season, (linear.z - linear.centre) / linear.spread])
+        return np.column_stack(
+            [constant, own, linear.season, (linear.z - linear.centre) / linear.spread]
+        )
 
     def searches(self) -> list[mle.Search]:
         sizes = self.own_columns.shape[1] - self.order + np.array(self.orders)
@@ -201,7 +223,9 @@ class SETARProblem(RegimeProblem):
         means = self._coefficients(draws) @ self.own_columns.T
         location = np.take_along_axis(means, regime[:, None], axis=1)[:, 0]
         scale = np.take_along_axis(by_regime(draws, "sigma", self.model.regimes), regime, axis=1)
-        return OneStep.normal(self.linear.z, location + seasonal_effect(draws, self.linear.season), scale)
+        return OneStep.normal(
+            self.linear.z, location + seasonal_effect(draws, self.linear.season), scale
+        )
 
     def probabilities(self, draws: Draws, kind: str) -> Array:
         """The past settles the regime, so the three kinds are one."""
@@ -225,7 +249,8 @@ class SETARProblem(RegimeProblem):
     def is_stable(self, draws: Draws) -> Array:
         """No formula says, so each draw runs a long path from the data, which must stay near it."""
         z = self._long_run(draws, 1000).z
-        return np.abs(z - self.linear.z.mean()).max(axis=1) < 10 * (np.ptp(self.linear.z) or 1.0)
+        reach = 10 * max(np.ptp(self.linear.z), 4 * draws["sigma"].max())
+        return np.abs(z - self.linear.z.mean()).max(axis=1) < reach
 
     def _long_run(self, draws: Draws, steps: int) -> Paths:
         """Cycling through the sample's regressors, with the same noise for every draw."""
@@ -235,7 +260,10 @@ class SETARProblem(RegimeProblem):
         return self.advance(draws, self.first_state(draws, rng), rows, noise, rng)
 
     def equation(self, params: Params) -> list[str]:
-        delayed, cuts = f"{symbol(self)}[t-{params['delay']}]", [short(c) for c in params["threshold"]]
+        delayed, cuts = (
+            f"{symbol(self)}[t-{params['delay']}]",
+            [short(c) for c in params["threshold"]],
+        )
         middle = [f"{low} < {delayed} <= {high}" for low, high in zip(cuts, cuts[1:], strict=False)]
         rules = [f"{delayed} <= {cuts[0]}", *middle, f"{delayed} > {cuts[-1]}"]
         return [
@@ -260,7 +288,9 @@ class SETARProblem(RegimeProblem):
         for i, size in enumerate(np.bincount(which)):
             inside = self.regimes(take(draws, slice(i, i + 1)))[0, self.scored] == regime
             if not inside.any():
-                raise InputError(f"No row of the series is in regime {regime}, so no shock can start there.")
+                raise InputError(
+                    f"No row of the series is in regime {regime}, so no shock can start there."
+                )
             starts.append(rng.choice(np.flatnonzero(inside), size))
         return _state(lags[np.concatenate(starts)])
 
@@ -278,7 +308,9 @@ class SETARProblem(RegimeProblem):
             seasonal_effect(draws, rows.season),
             noise,
         )
-        return Paths(z, regime, np.column_stack([(regime == k).mean(axis=0) for k in range(regimes)]))
+        return Paths(
+            z, regime, np.column_stack([(regime == k).mean(axis=0) for k in range(regimes)])
+        )
 
 
 def _state(lags: Array) -> State:

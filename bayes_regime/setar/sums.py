@@ -37,7 +37,9 @@ def _eliminate(a: Array, count: int, tiny: float) -> None:
     for pivot in range(count):
         for i in range(pivot + 1, width):
             for c in range(size):
-                factor[c] = a[i, pivot, c] / a[pivot, pivot, c] if a[pivot, pivot, c] > tiny else 0.0
+                factor[c] = (
+                    a[i, pivot, c] / a[pivot, pivot, c] if a[pivot, pivot, c] > tiny else 0.0
+                )
             for j in range(pivot + 1, i + 1):
                 for c in range(size):
                     a[i, j, c] -= factor[c] * a[j, pivot, c]
@@ -74,7 +76,9 @@ def squared_errors(sums: Array, edges: Array, own: Array, shared: int, switching
     blocks = math.ceil(len(edges) * (shared + 1) ** 2 / 500_000)
     if blocks > 1:
         parts = np.array_split(edges, blocks)
-        return np.concatenate([squared_errors(sums, part, own, shared, switching) for part in parts])
+        return np.concatenate(
+            [squared_errors(sums, part, own, shared, switching) for part in parts]
+        )
     left = unexplained(sums, edges, own, shared)
     if not shared:
         return np.maximum(left[:, 0, 0].T, 1e-300)

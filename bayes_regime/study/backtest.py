@@ -71,7 +71,10 @@ class Backtest(display.Printable):
             tail = {
                 "crps": scores.crps(paths, actual.to_numpy()),
                 "pit": np.where(actual.isna(), np.nan, (paths < actual.to_numpy()).mean(axis=0)),
-                "naive_error": y.iloc[:rows].diff(period if period and rows > period else 1).abs().mean(),
+                "naive_error": y.iloc[:rows]
+                .diff(period if period and rows > period else 1)
+                .abs()
+                .mean(),
             }
             tables.append(pd.DataFrame(head | summary.to_dict("list") | tail))
         return pd.concat(tables, ignore_index=True)
@@ -106,7 +109,9 @@ class Backtest(display.Printable):
         y, horizon = self._observations.y.to_numpy(), paths.shape[2] // len(self._shared)
         actual = np.concatenate([y[origin : origin + horizon] for origin in self._shared])
         known = np.isfinite(actual)
-        return pd.Series(scores.pool_weights(paths[..., known], actual[known]), names, name="weight")
+        return pd.Series(
+            scores.pool_weights(paths[..., known], actual[known]), names, name="weight"
+        )
 
     def plot(self) -> Figure:
         """CRPS by step, and the distribution of each model's PIT values."""
@@ -114,7 +119,9 @@ class Backtest(display.Printable):
 
         crps = self.scores()["crps"].unstack("model", sort=False)
         pit = {name: rows["pit"].to_numpy() for name, rows in self._scored.groupby("model")}
-        return backtest_figure(crps, pit, "Given the realised regressors" if self.conditional else "Accuracy")
+        return backtest_figure(
+            crps, pit, "Given the realised regressors" if self.conditional else "Accuracy"
+        )
 
     def _successes(self) -> Iterable[tuple[str, int, Array]]:
         for name, outcomes in self._outcomes.items():
@@ -138,11 +145,22 @@ class Backtest(display.Printable):
 
     def _sections(self) -> list[display.Section]:
         y, table = self._observations.y, self.scores(by="model")
-        lines = [f"Backtest of {y.name or 'y'}: {len(self._shared)} origins, up to {self.forecasts['step'].max()} steps ahead"]
+        lines = [
+            f"Backtest of {y.name or 'y'}: {len(self._shared)} origins, up to {self.forecasts['step'].max()} steps ahead"
+        ]
         if self.conditional:
-            lines.append("These forecasts are conditional on the realised values of the regressors.")
+            lines.append(
+                "These forecasts are conditional on the realised values of the regressors."
+            )
         objection = scores.mape_objection(y)
-        columns = ["crps", "mae", "rmse", "mase", *["mape", "mape_band"] * (not objection), "coverage_90"]
+        columns = [
+            "crps",
+            "mae",
+            "rmse",
+            "mase",
+            *["mape", "mape_band"] * (not objection),
+            "coverage_90",
+        ]
         notes = [objection] * bool(objection)
         for name, rows in self.failures.groupby("model"):
             notes.append(f"{name} failed at {len(rows)} origins: {rows['reason'].iloc[0]}")
@@ -207,7 +225,10 @@ def run_backtest(
     n_jobs: int | None,
     progressbar: bool,
 ) -> Backtest:
-    blocks = [plan.origins[i : i + plan.refit_every] for i in range(0, len(plan.origins), plan.refit_every)]
+    blocks = [
+        plan.origins[i : i + plan.refit_every]
+        for i in range(0, len(plan.origins), plan.refit_every)
+    ]
     sources = {name: (model, observations) for name, model in models.items()}
     outcomes: dict[str, dict[int, Outcome]] = {name: {} for name in models}
     for name, lag in (("naive", 1), ("seasonal naive", observations.calendar.seasonal_period)):
@@ -216,7 +237,10 @@ def run_backtest(
     if LINEAR not in models:
         plain = observations.without_exog()
         try:
-            sources[LINEAR], outcomes[LINEAR] = (linear_baseline(plain.head(plan.origins[0])), plain), {}
+            sources[LINEAR], outcomes[LINEAR] = (
+                (linear_baseline(plain.head(plan.origins[0])), plain),
+                {},
+            )
         except InputError as error:
             outcomes[LINEAR] = dict.fromkeys(plan.origins, str(error))
     names = [name for name in sources for _ in blocks]
@@ -227,19 +251,28 @@ def run_backtest(
     return Backtest(observations, outcomes, tuple(models), bool(len(observations.exog.columns)))
 
 
-def _block(model: Model[Any], observations: Observations, origins: range, plan: Plan) -> dict[int, Outcome]:
+def _block(
+    model: Model[Any], observations: Observations, origins: range, plan: Plan
+) -> dict[int, Outcome]:
     """One estimation, and the forecasts from each origin that it serves."""
     # A forecast needs far fewer draws than a table of parameters does.
     settings = Settings("bayes", 400, 300, 2) if plan.method == "bayes" else Settings(draws=500)
     outcomes: dict[int, Outcome] = {}
     fit = None
     for rows in origins:
-        seed, seen = int(np.random.default_rng([plan.seed, rows]).integers(2**62)), observations.head(rows)
+        seed, seen = (
+            int(np.random.default_rng([plan.seed, rows]).integers(2**62)),
+            observations.head(rows),
+        )
         ahead = observations.exog.reindex(observations.ordinals[rows : rows + plan.horizon])
         try:
-            fit = fit._through(seen) if fit else model._estimate(model._problem(seen), settings, seed)
+            fit = (
+                fit._through(seen) if fit else model._estimate(model._problem(seen), settings, seed)
+            )
             exog = ahead.to_numpy() if ahead.size else None
-            outcomes[rows] = fit.forecast(plan.horizon, exog, draws=PATHS, shocks=plan.shocks, random_seed=seed)._paths
+            outcomes[rows] = fit.forecast(
+                plan.horizon, exog, draws=PATHS, shocks=plan.shocks, random_seed=seed
+            )._paths
         except FAILURES as error:
             outcomes[rows] = reason(error)
     return outcomes

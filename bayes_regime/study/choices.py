@@ -11,6 +11,7 @@ from bayes_regime import stats
 from bayes_regime.core.model import Model
 from bayes_regime.core.prepare import choose_differences
 from bayes_regime.errors import InputError
+from bayes_regime.inference.priors import Prior
 from bayes_regime.msar.model import MSAR
 from bayes_regime.series import transform as tr
 from bayes_regime.series.observations import Observations
@@ -28,16 +29,11 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Groundwork:
-    """What every candidate shares."""
+    """The best linear AR, whose transform and seasons every candidate shares."""
 
-    transform: tr.Transform
-    seasonal: int | None
     linear: MSAR
+    longest: int  # the highest order that the series can bear
     steps: tuple[Step, ...]
-
-    @property
-    def common(self) -> dict[str, Any]:
-        return {"transform": self.linear.transform, "seasonal": self.seasonal}
 
 
 def linear_baseline(observations: Observations) -> MSAR:
@@ -45,27 +41,57 @@ def linear_baseline(observations: Observations) -> MSAR:
 
 
 def groundwork(observations: Observations, *, may_bend: bool) -> Groundwork:
-    y = observations.y
-    boxcox, bending = _bend(y) if may_bend else (None, Step("Box-Cox", "none", "Not every value is positive."))
-    bent = tr.bend(tr.Transform(boxcox=boxcox), y.to_numpy())
-    diff, differencing = _differences(bent)
-    transform = tr.Transform(boxcox=boxcox, diff=diff)
-    period = observations.calendar.seasonal_period
-    seasons = [None, period] if period and len(y) >= 3 * period else [None]
-    longest = min(max(12, min(period or 0, 12) + 1), len(y) // 8)
-    models = {
-        f"{order} {seasonal}": MSAR(regimes=1, order=order, form="intercept", seasonal=seasonal, transform=transform if str(transform) != "none" else None)
-        for seasonal in seasons
-        for order in range(1, max(longest, 1) + 1)
-    }
-    table = rank(models, observations)
-    linear = table["model"].iloc[0]
-    why = "The calendar has no cycle, or the series is shorter than three of them."
-    if len(seasons) > 1:
-        with_them = table["model"].map(lambda model: model.seasonal is not None)
-        why = f"The best linear AR has AICc {table['aicc'][with_them].min():.1f} with seasonal effects, and {table['aicc'][~with_them].min():.1f} without."
+    y, period = observations.y, observations.calendar.seasonal_period
+    unbent = None, Step("Box-Cox", "none", "Not every value is positive.")
+    boxcox, bending = _bend(y) if may_bend else unbent
+    diff, differencing = _differences(tr.bend(tr.Transform(boxcox=boxcox), y.to_numpy()))
+    plain = MSAR(regimes=1, form="intercept", transform=_transform(boxcox, diff))
+    seasons = [None, period] if period and y.count() >= 3 * period else [None]
+    longest = max(min(12, y.count() // 10), 1)
+    while (
+        longest > 1
+        and y.rolling(longest + diff + 1).count().gt(longest + diff).sum() < y.count() / 2
+    ):
+        longest -= 1  # each gap costs as many rows as the order
+
+    def best(models: list[MSAR]) -> pd.DataFrame:
+        return rank(named_models(models), observations).dropna(subset="aicc")
+
+    table = best([replace(plain, order=p + 1, seasonal=s) for s in seasons for p in range(longest)])
+    # One outlier can hide a season from normal errors, so heavy tails get their say too.
+    leaders = table["model"].groupby(table["model"].map(_is_seasonal)).first()
+    table = best([replace(m, errors=errors) for m in leaders for errors in ("normal", "student")])
+    linear, aicc = (
+        table["model"].iloc[0],
+        table.groupby(table["model"].map(_is_seasonal))["aicc"].min(),
+    )
+    why = "The calendar has no cycle, or the series is too short to show one."
+    if len(aicc) > 1:
+        why = f"The best linear AR has AICc {aicc[True]:.1f} with seasonal effects, and {aicc[False]:.1f} without."
     seasonality = Step("Seasonality", f"period {period}" if linear.seasonal else "none", why)
-    return Groundwork(transform, linear.seasonal, linear, (bending, differencing, seasonality))
+    return Groundwork(linear, longest, (bending, differencing, seasonality))
+
+
+def linear_finalist(base: Groundwork, method: str) -> tuple[MSAR, str]:
+    tails = " Student-t errors fit better than normal ones." * (base.linear.errors == "student")
+    if method == "mle":
+        return base.linear, f"The lowest AICc among orders 1 to {base.longest}.{tails}"
+    model = replace(base.linear, order=base.longest, priors=_fading(base.longest))
+    why = f"AICc would stop at order {base.linear.order}; priors that tighten with the lag fade the rest out instead."
+    return model, why + tails
+
+
+def _is_seasonal(model: MSAR) -> bool:
+    return model.seasonal is not None
+
+
+def _transform(boxcox: Any, diff: int) -> tr.Transform | None:
+    return tr.Transform(boxcox=boxcox, diff=diff) if diff or boxcox is not None else None
+
+
+def _fading(order: int) -> dict[str, Prior]:
+    """Firmer on long lags than the default, as suits forecasting."""
+    return {"ar": Prior("Normal", mu=0, sigma=np.round(0.7 / np.arange(1, order + 1), 3))}
 
 
 def _bend(y: pd.Series) -> tuple[float | None, Step]:
@@ -76,7 +102,9 @@ def _bend(y: pd.Series) -> tuple[float | None, Step]:
     if high >= 1 or result.lmbda > 0.75:
         return None, Step("Box-Cox", "none", f"{found}: no good reason to bend the series.")
     choice = 0.0 if result.lmbda < 0.25 else 0.5
-    return choice, Step("Box-Cox", "square root" if choice else "log", f"{found}, which excludes 1.")
+    return choice, Step(
+        "Box-Cox", "square root" if choice else "log", f"{found}, which excludes 1."
+    )
 
 
 def _differences(values: np.ndarray) -> tuple[int, Step]:
@@ -91,29 +119,44 @@ def _differences(values: np.ndarray) -> tuple[int, Step]:
 def nonlinearity(observations: Observations, base: Groundwork) -> Iterator[Step]:
     design = base.linear._problem(observations).design
     z, lags = pd.Series(design.z, design.dates), min(base.linear.order, 2)
-    for name, test in (("Nonlinearity", stats.terasvirta), ("Structural break", stats.structural_break)):
+    for name, test in (
+        ("Nonlinearity", stats.terasvirta),
+        ("Structural break", stats.structural_break),
+    ):
         try:
             result = test(z, lags=lags)
-            yield Step(name, "found" if result.p_value < 0.05 else "not found", f"{result.name}: {result.conclusion}")
+            yield Step(
+                name,
+                "found" if result.p_value < 0.05 else "not found",
+                f"{result.name}: {result.conclusion}",
+            )
         except InputError as error:
             yield Step(name, "not tested", str(error))
 
 
-def candidates(base: Groundwork, regressors: list[str]) -> dict[str, dict[str, Model[Any]]]:
+def candidates(base: Groundwork) -> dict[str, dict[str, Model[Any]]]:
     """By family."""
-    common, order = base.common, base.linear.order
+    order, transform = base.linear.order, base.linear.transform or tr.Transform()
+    common: dict[str, Any] = {"transform": base.linear.transform, "seasonal": base.linear.seasonal}
     # The intercept form costs the same at any order; the mean form doubles with each lag.
-    msar = [
-        MSAR(order=p, form="intercept", switching=switching, **common)
+    msar = {
+        f"MS(2)-AR({p}), {', '.join(terms)} switching": MSAR(
+            order=p, form="intercept", switching=terms, **common
+        )
         for p in range(1, 6)
-        for switching in (("level", "sigma"), ("level", "ar", "sigma"))
-    ]
-    setar = [SETAR(order=p, delay=range(1, min(p, 3) + 1), **common) for p in sorted({1, 2, 3, order})]
-    # A drifting intercept can stand in for a difference.
-    levels = replace(base.transform, diff=max(int(base.transform.diff) - 1, 0))
+        for terms in (("level", "sigma"), ("level", "ar", "sigma"))
+    }
+    setar = {
+        f"SETAR(2; {p}, {p}), {('one scale', 'two scales')[two]}": SETAR(
+            order=p, delay=range(1, min(p, 3) + 1), switching_sigma=two, priors=_fading(p), **common
+        )
+        for p in sorted({1, 2, 3, order})
+        for two in (False, True)
+    }
+    # A drifting intercept stands in for one difference, which hedges the unit-root tests' verdict.
+    common["transform"] = _transform(transform.boxcox, max(int(transform.diff) - 1, 0))
     tvp = [
-        TVP(order=p, constant=[f"lag{i + 1}" for i in range(p)], seasonal=base.seasonal, transform=transform if str(transform) != "none" else None)
-        for transform in dict.fromkeys([levels, base.transform])
+        TVP(order=p, constant=[f"lag{i + 1}" for i in range(p)], **common)
         for p in sorted({0, 1, order})
     ]
-    return {"MSAR": named_models(msar), "SETAR": named_models(setar), "TVP": named_models(tvp)}
+    return {"MSAR": dict(msar), "SETAR": dict(setar), "TVP": named_models(tvp)}

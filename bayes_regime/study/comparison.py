@@ -101,7 +101,11 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     >>> br.compare(fits)["nobs"].tolist()
     [98, 98]
     """
-    if not isinstance(fits, Mapping) or not fits or not all(isinstance(f, Fit) for f in fits.values()):
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(f, Fit) for f in fits.values())
+    ):
         raise InputError("compare takes a dict of fits by name. For unfitted models, use select.")
     dates = _shared(fit._problem.design.dates[fit._problem.scored] for fit in fits.values())
     series = {name: fit._problem.design.observations.y.loc[dates] for name, fit in fits.items()}
@@ -133,7 +137,11 @@ def _elpd(fit: Fit, dates: pd.Index) -> dict[str, float]:
     chunks = problem.chunks(problem.affordable(fit._draws, max(20_000_000 // len(dates), 200)))
     densities = np.concatenate([problem.one_step(chunk).log_density[:, at] for chunk in chunks])
     elpd, k = stack.loo(densities[None] + problem.design.log_jacobian[problem.scored][at])
-    return {"elpd": elpd.sum(), "elpd_se": np.sqrt(len(elpd) * elpd.var()), "high_k": (k > 0.7).sum()}
+    return {
+        "elpd": elpd.sum(),
+        "elpd_se": np.sqrt(len(elpd) * elpd.var()),
+        "high_k": (k > 0.7).sum(),
+    }
 
 
 def _shared(indexes: Iterable[pd.Index]) -> pd.Index:

@@ -40,9 +40,15 @@ class ManyForecasts(display.Printable):
             f"Forecasts of {len(fits):,} series, of which {int(fits['converged'].sum()):,} "
             f"converged; {len(self.failures):,} more failed"
         )
-        shown = self.forecasts.filter(["unique_id", "ds", "median", "lower_80", "upper_80", "converged"])
+        shown = self.forecasts.filter(
+            ["unique_id", "ds", "median", "lower_80", "upper_80", "converged"]
+        )
         failed = [f"{name}: {why}" for name, why in self.failures.head().to_numpy()]
-        return [[heading], shown.head(12), [line for text in failed for line in display.wrapped(text)]]
+        return [
+            [heading],
+            shown.head(12),
+            [line for text in failed for line in display.wrapped(text)],
+        ]
 
 
 def forecast_many(
@@ -68,7 +74,10 @@ def forecast_many(
     (8, 0)
     """
     named_models([model])
-    options = whole_number("horizon", horizon, 1, MAX_HORIZON), one_of("method", method, ("bayes", "mle"))
+    options = (
+        whole_number("horizon", horizon, 1, MAX_HORIZON),
+        one_of("method", method, ("bayes", "mle")),
+    )
     series, seed = _split(data), seed_from(random_seed)
     tasks = [(model, name, y, *options, seed) for name, y in series.items()]
     results = run_all(_forecast_one, tasks, n_jobs=n_jobs, label="Series", progressbar=progressbar)
@@ -88,12 +97,20 @@ def _split(data: Any) -> dict[Any, pd.Series]:
             "ds and y."
         )
     if data.columns.has_duplicates:
-        raise InputError(f"data has several columns named {listing(list(data.columns[data.columns.duplicated()]))}.")
+        raise InputError(
+            f"data has several columns named {listing(list(data.columns[data.columns.duplicated()]))}."
+        )
     if "unique_id" not in data:
         return dict((data.set_index("ds") if "ds" in data else data).items())
     if not set(_LONG) <= set(data):
-        raise InputError(f"A long table needs columns {listing(_LONG)}; it has {listing(list(data))}.")
-    return dict(iter(data.set_index("ds").groupby("unique_id", sort=False, dropna=False, observed=True)["y"]))
+        raise InputError(
+            f"A long table needs columns {listing(_LONG)}; it has {listing(list(data))}."
+        )
+    return dict(
+        iter(
+            data.set_index("ds").groupby("unique_id", sort=False, dropna=False, observed=True)["y"]
+        )
+    )
 
 
 def _forecast_one(
@@ -111,4 +128,6 @@ def _forecast_one(
     table.insert(0, "unique_id", [name] * horizon)
     table.insert(2, "step", np.arange(horizon) + 1)
     kinds = dict.fromkeys(type(warning) for warning in (*fit.warnings, *forecast.warnings))
-    return table.assign(converged=ConvergenceWarning not in kinds, warnings=", ".join(k.__name__ for k in kinds))
+    return table.assign(
+        converged=ConvergenceWarning not in kinds, warnings=", ".join(k.__name__ for k in kinds)
+    )

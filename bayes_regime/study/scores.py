@@ -44,7 +44,9 @@ def score_table(forecasts: pd.DataFrame, by: list[str], objection: str) -> pd.Da
         "rmspe": percent**2,
     }
     for level in (f"{100 * level:g}" for level in LEVELS):
-        columns[f"coverage_{level}"] = actual.between(forecasts[f"lower_{level}"], forecasts[f"upper_{level}"])
+        columns[f"coverage_{level}"] = actual.between(
+            forecasts[f"lower_{level}"], forecasts[f"upper_{level}"]
+        )
     groups = pd.DataFrame(columns).groupby([forecasts[key] for key in by], sort=False)
     table = groups.mean()
     table[["rmse", "rmspe"]] **= 0.5

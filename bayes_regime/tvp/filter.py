@@ -95,7 +95,9 @@ def forward(theta: Array, data: Array, phi: Array, centre: Array, drift: Array) 
 
 
 @kernel
-def _backward(theta: Array, data: Array, phi: Array, centre: Array, run: Filtered, gradient: Array) -> tuple[Array, Array, Array]:
+def _backward(
+    theta: Array, data: Array, phi: Array, centre: Array, run: Filtered, gradient: Array
+) -> tuple[Array, Array, Array]:
     """Fill in the gradient in the seasons and sigma, and return those in phi, m and Q."""
     x, season, role = matrix(data, X), matrix(data, SEASON), vector(data, ROLE)
     rows, size = x.shape
@@ -165,7 +167,9 @@ def loglik(theta: Array, data: Array, gradient: Array) -> float:
                 at = int(places[STATE_SIGMA, c])
                 for i in range(len(phi)):
                     for j in range(len(phi)):
-                        gradient[at] += 2 * theta[at] * loading[i, c] * in_drift[i, j] * loading[j, c]
+                        gradient[at] += (
+                            2 * theta[at] * loading[i, c] * in_drift[i, j] * loading[j, c]
+                        )
     role, total = vector(data, ROLE), 0.0
     for t in range(len(role)):
         if role[t] == SCORED:

@@ -66,9 +66,16 @@ class TVPFit(Fit):
         }
         if self.method == "mle":
             means, sds = self._moments(self._central, kind)
-        middle = {"mean": means.mean(axis=0), "sd": np.sqrt(means.var(axis=0) + (sds**2).mean(axis=0))}
-        values = np.stack(list((middle | columns).values()), axis=2).reshape(len(self._state_dates), -1)
-        labels = pd.MultiIndex.from_product([problem.names, [*middle, *columns]], names=["coefficient", None])
+        middle = {
+            "mean": means.mean(axis=0),
+            "sd": np.sqrt(means.var(axis=0) + (sds**2).mean(axis=0)),
+        }
+        values = np.stack(list((middle | columns).values()), axis=2).reshape(
+            len(self._state_dates), -1
+        )
+        labels = pd.MultiIndex.from_product(
+            [problem.names, [*middle, *columns]], names=["coefficient", None]
+        )
         return pd.DataFrame(values, self._state_dates, labels)
 
     def sample_coefficients(self, *, draws: int = 1000, random_seed: Seed = None) -> xr.DataArray:
@@ -98,7 +105,9 @@ class TVPFit(Fit):
     def _moments(self, draws: Draws, kind: str) -> Array:
         """(mean or sd, draw, row, coefficient)"""
         problem = self._problem
-        return np.array([problem.moments(one, kind) for one in problem.passes(draws)]).swapaxes(0, 1)
+        return np.array([problem.moments(one, kind) for one in problem.passes(draws)]).swapaxes(
+            0, 1
+        )
 
     def _tests(self) -> dict[str, Test]:
         values, names = self.disturbances().to_numpy(), ["measurement", *self._problem.names]
@@ -113,16 +122,22 @@ class TVPFit(Fit):
         tests = super()._tests()
         drifting = np.flatnonzero(self._problem.drifts) + 1
         for c in (0, *drifting):
-            tests[f"durbin_watson[{names[c]}]"] = partial(described, partial(stats.durbin_watson, values[:, c]), c)
+            tests[f"durbin_watson[{names[c]}]"] = partial(
+                described, partial(stats.durbin_watson, values[:, c]), c
+            )
         for c in drifting:
-            tests[f"correlation[{names[c]}]"] = partial(described, partial(stats.correlation, values[:, 0], values[:, c]), 0, c)
+            tests[f"correlation[{names[c]}]"] = partial(
+                described, partial(stats.correlation, values[:, 0], values[:, c]), 0, c
+            )
         return tests
 
     def _overview(self) -> Figure:
         from bayes_regime.plots.coefficients import coefficient_figure
 
         y = self._problem.design.observations.y
-        return coefficient_figure(y, self._with_gaps(self.fitted()), self.coefficients(), self.model._title())
+        return coefficient_figure(
+            y, self._with_gaps(self.fitted()), self.coefficients(), self.model._title()
+        )
 
 
 def _mixture_quantile(means: Array, sds: Array, q: float) -> Array:

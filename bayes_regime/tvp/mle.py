@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 _CLIMBS = 4
 
 
-def local_optima(problem: TVPProblem, given: Array | None = None) -> list[tuple[Array, list[tuple[str, float]]]]:
+def local_optima(
+    problem: TVPProblem, given: Array | None = None
+) -> list[tuple[Array, list[tuple[str, float]]]]:
     """(theta, history), best first."""
     starts = [*_starts(problem), *([] if given is None else [given])]
     climbs = [climb(problem.default_space, problem.likelihood, theta) for theta in starts]
@@ -37,6 +39,8 @@ def _starts(problem: TVPProblem) -> Iterator[Array]:
         raw[space.positions("persistence")] = persistence
         return space.from_raw(raw)
 
-    yield from (start(0.9, 0.2, 0.95), start(0.7, 1.0, 0.7), start(0.1, 2.0, 0.3))[: 3 if drifts else 1]
+    yield from (start(0.9, 0.2, 0.95), start(0.7, 1.0, 0.7), start(0.1, 2.0, 0.3))[
+        : 3 if drifts else 1
+    ]
     alone = [start(0.5, 0.1 + 2 * one, 0.8) for one in np.eye(drifts)] if drifts > 1 else []
     yield from sorted(alone, key=lambda theta: -problem.likelihood.value(theta))[: _CLIMBS - 2]

@@ -74,7 +74,9 @@ class TVP(Model[TVPFit]):
         cov = cov if cov.ndim > 1 else np.diag(cov.ravel())
         symmetric = cov.ndim == 2 and cov.shape == cov.T.shape and np.allclose(cov, cov.T, atol=0)
         if not symmetric or np.linalg.eigvalsh(cov).min() < -1e-12 * np.abs(cov).max():
-            raise InputError("The covariance in initial must be symmetric and positive semi-definite.")
+            raise InputError(
+                "The covariance in initial must be symmetric and positive semi-definite."
+            )
 
     def _prior_keys(self) -> dict[str, Any]:
         reverts = self.dynamics == "ar1"

@@ -83,7 +83,9 @@ def look_back(run: Filtered, phi: Array, drift: Array, rank: Array) -> tuple[Arr
 
 
 @kernel
-def walk_back(run: Filtered, phi: Array, centre: Array, pull: Array, spread: Array, noise: Array) -> Array:
+def walk_back(
+    run: Filtered, phi: Array, centre: Array, pull: Array, spread: Array, noise: Array
+) -> Array:
     """(state, coordinate): a draw of the path; or, where ``noise`` has no rows, its mean."""
     states, size = run.mean.shape
     path, factor = np.empty((states, size)), np.empty((size, size))

@@ -59,12 +59,16 @@ class TVPProblem(Problem):
         if not names:
             raise InputError("A TVP without an intercept needs lags or regressors.")
         if len(set(names)) < len(names):
-            raise InputError(f"A regressor has the name of another coefficient: {listing(names, 12)}.")
+            raise InputError(
+                f"A regressor has the name of another coefficient: {listing(names, 12)}."
+            )
         return names
 
     @cached_property
     def drifts(self) -> Array:
-        return ~np.isin(self.names, [one_of("constant", n, self.names) for n in self.model.constant])
+        return ~np.isin(
+            self.names, [one_of("constant", n, self.names) for n in self.model.constant]
+        )
 
     @property
     def reverts(self) -> bool:
@@ -133,7 +137,9 @@ class TVPProblem(Problem):
         roles = kalman.DIFFUSE, kalman.SCORED, kalman.UNSCORED
         role = np.select([basis.diffuse, self.scored[at], self.observed[at]], roles, kalman.MISSING)
         z, season = np.nan_to_num(self.design.z[at]), self.design.rows.season[at]
-        return Likelihood(kalman.loglik, pack(z, basis.x, season, role, basis.rank, basis.loading, places, start))
+        return Likelihood(
+            kalman.loglik, pack(z, basis.x, season, role, basis.rank, basis.loading, places, start)
+        )
 
     def check_params(self, params: Params) -> Params:
         if not (params["sigma"] or params["state_sigma"].any()):
@@ -160,7 +166,9 @@ class TVPProblem(Problem):
         return finish(self.default_space, self.likelihood, *optima[0])
 
     def starts(self) -> Array:
-        return np.array([self._inside(self.default_space.unpack(theta)) for theta, _ in self.optima])
+        return np.array(
+            [self._inside(self.default_space.unpack(theta)) for theta, _ in self.optima]
+        )
 
     def _inside(self, params: Params) -> Array:
         """theta, drawn a little away from any boundary."""
@@ -168,7 +176,9 @@ class TVPProblem(Problem):
         for name in ("sigma", "state_sigma"):
             at = space.slices[name]
             theta[at] = np.maximum(theta[at], space[name].unit / np.sqrt(self.scored.sum()))
-        theta[space.positions("persistence")] = np.clip(theta[space.positions("persistence")], -0.99, 0.99)
+        theta[space.positions("persistence")] = np.clip(
+            theta[space.positions("persistence")], -0.99, 0.99
+        )
         return theta
 
     # Given the data
@@ -181,7 +191,9 @@ class TVPProblem(Problem):
 
     def one_step(self, draws: Draws) -> OneStep:
         at, z = self.scored[self.presample :], self.design.z[self.scored]
-        error, variance = np.array([(p.run.error, p.run.variance) for p in self.passes(draws)]).swapaxes(0, 1)
+        error, variance = np.array(
+            [(p.run.error, p.run.variance) for p in self.passes(draws)]
+        ).swapaxes(0, 1)
         return OneStep.normal(z, z - error[:, at], np.sqrt(variance[:, at]))
 
     @cached_property
@@ -249,10 +261,14 @@ class TVPProblem(Problem):
         last = self.unloading @ next(self.passes(as_draws(params))).run.mean[-1]
         mean = weighted_sum(list(zip(last, terms, strict=True)))
         noise = f"{short(params['sigma'])} e[t]"
-        lines = [f"At the last row: {z}[t] = {plus(mean, 'season[t]' * ('season' in params), noise)}"]
+        lines = [
+            f"At the last row: {z}[t] = {plus(mean, 'season[t]' * ('season' in params), noise)}"
+        ]
         if self.drifts.any():
             how = "an AR(1) around its own mean" if self.reverts else "a random walk"
-            lines.append(f"Drifting, each as {how}: {listing(list(np.array(self.names)[self.drifts]), 12)}")
+            lines.append(
+                f"Drifting, each as {how}: {listing(list(np.array(self.names)[self.drifts]), 12)}"
+            )
         return lines
 
     # Simulation. The hidden state is the coefficients.
@@ -260,7 +276,9 @@ class TVPProblem(Problem):
     def _reversion(self, draws: Draws) -> tuple[Array, Array]:
         """(draw, coefficient) each: phi and the mean."""
         zeros = np.zeros(draws["state_sigma"].shape)
-        return np.where(self.drifts, draws.get("persistence", zeros + 1), 1.0), draws.get("state_mean", zeros)
+        return np.where(self.drifts, draws.get("persistence", zeros + 1), 1.0), draws.get(
+            "state_mean", zeros
+        )
 
     def blank_state(self, draws: Draws, row: Rows, rng: np.random.Generator) -> State:
         phi, mean = self._reversion(draws)
@@ -268,7 +286,9 @@ class TVPProblem(Problem):
         if self.initial:
             start = self.initial[0] + normal @ _root(self.initial[1]).T
         else:
-            start = mean + normal * draws["state_sigma"] / np.sqrt(np.where(phi < 1, 1 - phi**2, np.inf))
+            start = mean + normal * draws["state_sigma"] / np.sqrt(
+                np.where(phi < 1, 1 - phi**2, np.inf)
+            )
         return State(np.zeros((count(draws), self.order)), start)
 
     def first_state(self, draws: Draws, rng: np.random.Generator) -> State:
@@ -276,13 +296,19 @@ class TVPProblem(Problem):
         if not self.basis.diffuse.any():
             return self.blank_state(draws, self.design.rows[:1], rng)._replace(lags=lags)
         row = self.first_row - self.presample
-        return State(lags, np.array([self.path(one, rng)[row].copy() for one in self.passes(draws)]))
+        return State(
+            lags, np.array([self.path(one, rng)[row].copy() for one in self.passes(draws)])
+        )
 
     def last_state(self, draws: Draws, which: Array, rng: np.random.Generator) -> State:
         if self._ranks[-1] < len(self.names):
-            raise InputError("The data do not determine every coefficient: some regressor repeats others.")
+            raise InputError(
+                "The data do not determine every coefficient: some regressor repeats others."
+            )
         state = rng.standard_normal((len(which), len(self.names)))
-        ends = [(one.run.mean[-1].copy(), _root(one.run.covariance[-1])) for one in self.passes(draws)]
+        ends = [
+            (one.run.mean[-1].copy(), _root(one.run.covariance[-1])) for one in self.passes(draws)
+        ]
         mean, factor = map(np.array, zip(*ends, strict=True))
         spread = sum(factor[which, :, j] * state[:, j, None] for j in range(len(self.names)))
         return State(self.recent(len(which)), (mean[which] + spread) @ self.unloading.T)
@@ -292,7 +318,12 @@ class TVPProblem(Problem):
     ) -> Paths:
         (phi, mean), size = self._reversion(draws), len(self.names)
         b = rng.standard_normal((*noise.shape, size)) * draws["state_sigma"][:, None]
-        paths.run_coefficients(b, np.array(state.hidden, order="C"), np.array(phi, order="C"), np.array(mean, order="C"))
+        paths.run_coefficients(
+            b,
+            np.array(state.hidden, order="C"),
+            np.array(phi, order="C"),
+            np.array(mean, order="C"),
+        )
         x = self.columns(rows, np.zeros((len(rows), self.order)))
         push = draws["sigma"][:, None] * noise + seasonal_effect(draws, rows.season)
         return Paths(paths.run_regression(b, x, state.lags, int(self.model.intercept), push), b)

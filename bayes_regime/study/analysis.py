@@ -1,0 +1,300 @@
+"""The whole study in one call: choose, fit, backtest, check and forecast."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_regime.arrays import Seed
+from bayes_regime.checks import one_of, seed_from
+from bayes_regime.core import display
+from bayes_regime.core.fit import Fit
+from bayes_regime.core.forecast import Forecast
+from bayes_regime.core.model import Model
+from bayes_regime.errors import InputError
+from bayes_regime.files import write_text
+from bayes_regime.inference.parallel import run_all
+from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.series.calendar import show_date
+from bayes_regime.series.design import Design
+from bayes_regime.series.observations import Observations, observe
+from bayes_regime.series.transform import Transform
+from bayes_regime.study import choices, recipe, report, verdict
+from bayes_regime.study.backtest import LINEAR, Backtest, Plan, run_backtest
+from bayes_regime.study.candidates import FAILURES, reason
+from bayes_regime.study.choices import Step
+from bayes_regime.study.comparison import compare, rank
+
+_LEAST_ROWS = 30
+_PATHS = 4000
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What was asked for."""
+
+    horizon: int
+    method: Any
+    seed: int
+    shocks: Any = "resampled"
+    n_jobs: int | None = None
+    progressbar: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(display.Printable):
+    """A finished study. Made by `analyze`.
+
+    Attributes
+    ----------
+    forecast
+        From the best model or combination.
+    fits
+        The finalists by name, fitted on all the rows.
+    comparison
+        The finalists and the baselines: `compare`'s columns, the backtest's scores, and each
+        model's ``weight`` in the forecast.
+    steps
+        Each ``step`` taken, with its ``decision`` and ``reason``.
+    selection
+        Every candidate that was tried, as `select` scores it within its family.
+    backtest
+        The `Backtest` behind the scores.
+    answer
+        The conclusion, in plain sentences.
+    """
+
+    forecast: Forecast
+    fits: dict[str, Fit]
+    comparison: pd.DataFrame
+    steps: pd.DataFrame
+    selection: pd.DataFrame
+    backtest: Backtest
+    answer: tuple[str, ...]
+    _observations: Observations
+    _brief: Brief
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the report: one page that needs no other file."""
+        write_text(path, report.render(self))
+
+    def to_recipe(self, path: str | os.PathLike[str]) -> None:
+        """Write a recipe that makes this forecast again, and its data in a CSV beside it."""
+        weights = self.comparison["weight"].dropna()
+        chosen = {name: (self.fits[name].model, w) for name, w in weights.items() if w > 0}
+        options = {
+            key: getattr(self._brief, key) for key in ("horizon", "method", "seed", "shocks")
+        }
+        recipe.write(path, chosen, self._observations, options)
+
+    def _sections(self) -> list[display.Section]:
+        lines = [line for sentence in self.answer for line in display.wrapped(sentence)]
+        scores = self.comparison.filter(["aicc", "elpd", "crps", "mase", "coverage_90", "weight"])
+        return [lines, scores, *self.forecast._sections()]
+
+
+def analyze(
+    y: Any,
+    exog: Any = None,
+    *,
+    horizon: int = 12,
+    method: Literal["bayes", "mle"] = "bayes",
+    n_jobs: int | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Analysis:
+    """Study a series from the start, and forecast it.
+
+    The last fifth of the rows is set aside. On the rest it chooses the transform and the
+    seasonality, tests for nonlinearity, and picks a linear AR, an MSAR, a SETAR and a TVP by AICc.
+    Those finalists are backtested on the rows set aside, then fitted on all the rows. The forecast
+    is an equal mixture of those that the backtest does not show to be clearly worse. ``exog`` must
+    run through the horizon.
+
+    >>> import bayes_regime as br
+    >>> study = br.analyze(br.datasets.load("nile")["flow"], horizon=3, method="mle", random_seed=1)
+    >>> list(study.fits)
+    ['linear AR', 'MSAR', 'SETAR', 'TVP']
+    >>> study.steps["step"].tolist()[:4]
+    ['Hold-out', 'Box-Cox', 'Differences', 'Seasonality']
+    """
+    horizon, method = (
+        whole_number("horizon", horizon, 1, MAX_HORIZON),
+        one_of("method", method, ("bayes", "mle")),
+    )
+    brief = Brief(horizon, method, seed_from(random_seed), "resampled", n_jobs, progressbar)
+    observations = _studied(observe(y, exog), brief)
+    training, step = _set_aside(observations)
+    base = choices.groundwork(training, may_bend=bool(observations.y.min() > 0))
+    steps = [step, *base.steps, *choices.nonlinearity(training, base)]
+    finalists, selection, picks = _finalists(choices.candidates(base), training, "aicc", brief)
+    linear, why = choices.linear_finalist(base, method)
+    steps += [Step(LINEAR, linear._title(), why), *picks]
+    return _conclude(observations, {LINEAR: linear} | finalists, selection, steps, None, brief)
+
+
+def study_candidates(
+    models: Mapping[str, Model[Any]],
+    weights: Mapping[str, float] | None,
+    choose: str,
+    observations: Observations,
+    brief: Brief,
+) -> Analysis:
+    """A recipe's study. ``choose`` is a criterion or ``"backtest"``, unless ``weights`` are given."""
+    observations = _studied(observations, brief)
+    training, step = _set_aside(observations)
+    families: dict[str, dict[str, Model[Any]]] = {}
+    for name, model in models.items():
+        families.setdefault(type(model).__name__, {})[name] = model
+    if choose == "backtest" and weights is None:
+        finalists, selection, picks = _finalists(families, training, "aicc", brief)
+        return _conclude(observations, finalists, selection, [step, *picks], None, brief)
+    step = step._replace(
+        reason="The choice below was made with these rows too, so their scores flatter it."
+    )
+    if weights is not None:
+        given = Step("Choice", "given weights", "They are stated in the recipe.")
+        return _conclude(observations, dict(models), pd.DataFrame(), [step, given], weights, brief)
+    finalists, selection, picks = _finalists({"Choice": dict(models)}, observations, choose, brief)
+    name = selection.index.get_level_values(1)[0]
+    return _conclude(
+        observations, {name: finalists["Choice"]}, selection, [step, *picks], {name: 1.0}, brief
+    )
+
+
+def _studied(observations: Observations, brief: Brief) -> Observations:
+    """Up to the last known value, after refusing what would otherwise fail only at the end."""
+    known = np.flatnonzero(observations.y.notna())
+    if len(known) < _LEAST_ROWS:
+        raise InputError(
+            f"A study needs a minimum of {_LEAST_ROWS} values; the series has {len(known)}."
+        )
+    observations = observations.head(known[-1] + 1)
+    Design(observations, Transform()).future(brief.horizon)
+    return observations
+
+
+def _held_out(observations: Observations) -> int:
+    return min(len(observations.y) // 5, 240)
+
+
+def _set_aside(observations: Observations) -> tuple[Observations, Step]:
+    y, rows = observations.y, _held_out(observations)
+    decision = f"the last {rows} rows, from {show_date(y.index[-rows])}"
+    why = "Every choice below is made without them, so that the backtest on them is honest."
+    return observations.head(len(y) - rows), Step("Hold-out", decision, why)
+
+
+def _finalists(
+    families: Mapping[str, Mapping[str, Model[Any]]],
+    observations: Observations,
+    criterion: str,
+    brief: Brief,
+) -> tuple[dict[str, Model[Any]], pd.DataFrame, list[Step]]:
+    finalists, tables, steps = {}, {}, []
+    for family, models in families.items():
+        try:
+            tables[family] = table = rank(models, observations, criterion, brief.n_jobs)
+        except InputError as error:
+            steps.append(Step(family, "failed", str(error)))
+            continue
+        finalists[family], failed = table["model"].iloc[0], int(table["loglik"].isna().sum())
+        why = f"The lowest {verdict.CRITERIA[criterion]} ({table[criterion].iloc[0]:.1f}) of {len(table)} candidates, on the same {table['nobs'].iloc[0]} dates"
+        steps.append(
+            Step(family, str(table.index[0]), why + (f"; {failed} failed." if failed else "."))
+        )
+    if not tables:
+        raise InputError(steps[0].reason)
+    return finalists, pd.concat(tables, names=["family", "candidate"]), steps
+
+
+def _conclude(
+    observations: Observations,
+    finalists: dict[str, Model[Any]],
+    selection: pd.DataFrame,
+    steps: list[Step],
+    weights: Mapping[str, float] | None,
+    brief: Brief,
+) -> Analysis:
+    test = run_backtest(
+        finalists, observations, _plan(observations, brief), brief.n_jobs, brief.progressbar
+    )
+    tasks = [(model, observations, brief) for model in finalists.values()]
+    results = run_all(
+        _fit_and_forecast, tasks, n_jobs=None, label="Finalists", progressbar=brief.progressbar
+    )
+    fits, forecasts = {}, {}
+    for name, result in zip(finalists, results, strict=True):
+        if isinstance(result, str):
+            steps.append(Step(name, "failed on all the rows", result))
+        else:
+            fits[name], forecasts[name] = result
+    if not fits:
+        raise InputError(f"No finalist could forecast the series. {steps[-1].reason}")
+    scores = test.scores(by="model")
+    if weights is None:
+        weights, step = verdict.combination(scores["crps"], forecasts)
+        steps.append(step)
+    shares = pd.Series(weights, dtype=float).reindex(list(fits), fill_value=0.0)
+    if not shares.any():
+        raise InputError(f"No chosen model could forecast the series. {steps[-1].reason}")
+    shares /= shares.sum()
+    forecast = _pooled(forecasts, shares[shares > 0], brief.seed)
+    comparison = compare(fits).join(scores.drop(columns="n"), how="outer").assign(weight=shares)
+    comparison = comparison.reindex(list(dict.fromkeys([*fits, *scores.index])))
+    answer = verdict.answer(forecast, fits, shares, test)
+    for warning in forecast.warnings:
+        warnings.warn(type(warning)(*warning.args), stacklevel=3)
+    table = pd.DataFrame(steps, columns=list(Step._fields))
+    return Analysis(forecast, fits, comparison, table, selection, test, answer, observations, brief)
+
+
+def _plan(observations: Observations, brief: Brief) -> Plan:
+    """Up to a dozen origins in the rows set aside; sampling is done once, the MLE at every fourth."""
+    rows, held = len(observations.y), _held_out(observations)
+    horizon = min(brief.horizon, held // 2)
+    origins = range(rows - held, rows - horizon + 1, math.ceil((held - horizon + 1) / 12))
+    refit_every = len(origins) if brief.method == "bayes" else 4
+    return Plan(origins, horizon, refit_every, brief.method, brief.shocks, brief.seed)
+
+
+def _fit_and_forecast(
+    model: Model[Any], observations: Observations, brief: Brief
+) -> tuple[Fit, Forecast] | str:
+    settings = replace(model._settings(brief.method), draws=1000)
+    try:
+        fit = model._estimate(model._problem(observations), settings, brief.seed)
+        return fit, fit.forecast(
+            brief.horizon, draws=_PATHS, shocks=brief.shocks, random_seed=brief.seed
+        )
+    except FAILURES as error:
+        return reason(error)
+
+
+def _pooled(forecasts: Mapping[str, Forecast], shares: pd.Series, seed: int) -> Forecast:
+    """Each model gives its share of the paths."""
+    parts = [(forecasts[name], share) for name, share in shares.items()]
+    if len(parts) == 1:
+        return parts[0][0]
+    sizes = np.diff(np.round(_PATHS * np.r_[0, shares.cumsum()]).astype(int))
+    paths = np.concatenate(
+        [part._paths[:size] for (part, _), size in zip(parts, sizes, strict=True)]
+    )
+    return replace(
+        parts[0][0],
+        _paths=np.random.default_rng(seed).permutation(paths),
+        _source=" + ".join(shares.index),
+        regime_probabilities=None,
+        exploded=round(sum(part.exploded * share for part, share in parts)),
+        out_of_domain=round(sum(part.out_of_domain * share for part, share in parts)),
+        warnings=tuple(
+            type(w)(f"In {name}: {w}") for name in shares.index for w in forecasts[name].warnings
+        ),
+    )

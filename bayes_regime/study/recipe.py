@@ -1,0 +1,133 @@
+"""Recipes: TOML files that name data, a model or several, and a horizon."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from bayes_regime.checks import number, one_of, several
+from bayes_regime.core.model import Model
+from bayes_regime.core.spec import from_spec, table, to_spec
+from bayes_regime.errors import InputError
+from bayes_regime.families import FAMILIES
+from bayes_regime.files import as_csv, inert, write_text
+from bayes_regime.inference.priors import frozen_numbers
+from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.series.observations import Observations
+from bayes_regime.study.candidates import named_models
+from bayes_regime.study.source import READING, Source
+
+_OPTIONS = ("horizon", "seed", "method", "shocks", "choose")
+_KEYS = ("title", *_OPTIONS, "data", "model", "candidates", "scenario")
+_DATA_KEYS = ("dataset", "file", "column", "exog", "start", "end", *READING)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    source: Source
+    models: dict[str, Model[Any]]
+    is_study: bool  # it lists candidates
+    weights: dict[str, float] | None
+    title: str
+    scenario: dict[str, Any]
+    horizon: int = 12
+    seed: int | None = None
+    method: Any = "bayes"
+    shocks: Any = "model"
+    choose: str = "aicc"
+
+    def __post_init__(self) -> None:
+        whole_number("horizon", self.horizon, 1, MAX_HORIZON)
+        whole_number("seed", 0 if self.seed is None else self.seed, 0)
+        one_of("method", self.method, ("bayes", "mle"))
+        one_of("shocks", self.shocks, ("model", "resampled"))
+        one_of("choose", self.choose, ("aic", "aicc", "bic", "backtest"))
+
+    def overridden(self, **options: Any) -> "Recipe":
+        return replace(
+            self, **{name: value for name, value in options.items() if value is not None}
+        )
+
+
+def read(path: Path) -> Recipe:
+    try:
+        document = table("a recipe", tomllib.loads(path.read_text(encoding="utf-8-sig")), _KEYS)
+    except OSError as error:
+        raise InputError(f"Cannot read the recipe {path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not a TOML recipe: {error}.") from None
+    if ("model" in document) == ("candidates" in document):
+        raise InputError("A recipe needs either a [model] table or [[candidates]] tables.")
+    models, weights = _models(document.get("candidates", [document.get("model")]))
+    scenario = table("scenario", document.get("scenario", {}))
+    return Recipe(
+        source=_source(table("data", document.get("data", {}), _DATA_KEYS), path.parent),
+        models=models,
+        is_study="candidates" in document,
+        weights=weights,
+        title=str(document.get("title", path.stem)),
+        scenario={name: frozen_numbers(f"scenario.{name}", v) for name, v in scenario.items()},
+        **{key: document[key] for key in _OPTIONS if key in document},
+    )
+
+
+def _source(data: Mapping[str, Any], folder: Path) -> Source:
+    if "file" in data and "dataset" in data:
+        raise InputError("A recipe's [data] names a file or a dataset, not both.")
+    return Source(
+        file=folder / str(data["file"]) if "file" in data else None,
+        dataset=data.get("dataset"),
+        column=str(data["column"]) if "column" in data else None,
+        exog=tuple(map(str, several(data.get("exog", ())))),
+        start=data.get("start"),
+        end=data.get("end"),
+        reading={key: str(data[key]) for key in READING if key in data},
+    )
+
+
+def _models(entries: Any) -> tuple[dict[str, Model[Any]], dict[str, float] | None]:
+    if not isinstance(entries, list):
+        raise InputError("Write each candidate as a [[candidates]] table, with double brackets.")
+    specs = [dict(table("a model", entry)) for entry in entries]
+    given = [(spec.pop("name", None), spec.pop("weight", None)) for spec in specs]
+    titled = named_models([from_spec(spec, FAMILIES) for spec in specs])
+    names = [str(name or title) for (name, _), title in zip(given, titled, strict=True)]
+    if len(set(names)) < len(names):
+        raise InputError("Two candidates have the same name.")
+    models = dict(zip(names, titled.values(), strict=True))
+    if all(weight is None for _, weight in given):
+        return models, None
+    weights = (number("every candidate's weight", weight, 0, float("inf")) for _, weight in given)
+    return models, dict(zip(names, weights, strict=True))
+
+
+def write(
+    path: str | os.PathLike[str],
+    chosen: Mapping[str, tuple[Model[Any], float]],
+    observations: Observations,
+    options: Mapping[str, Any],
+) -> None:
+    """The recipe, and beside it a CSV of the data, so that it runs as it stands."""
+    file = Path(path).with_name(f"{Path(path).stem}_data.csv")
+    y, exog, calendar = observations.y, observations.exog, observations.calendar
+    column = pd.Series(y.to_numpy(), observations.ordinals, name=y.name or "y")
+    frame = pd.concat([column, exog.loc[observations.ordinals[0] :]], axis=1).sort_index()
+    labels = calendar.labels(frame.index.to_numpy())
+    frame.index = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+    years = calendar.unit == "row" and 1000 <= labels[0] <= labels[-1] <= 2999
+    frame = frame.rename_axis("date" if calendar.unit != "row" else "year" if years else "row")
+    names = [inert(name) for name in frame.columns]
+    document = dict(options) | {
+        "data": {"file": file.name, "column": names[0], "exog": names[1:], "decimal": "."},
+        "candidates": [
+            {"name": name, "weight": float(weight)} | to_spec(model)
+            for name, (model, weight) in chosen.items()
+        ],
+    }
+    write_text(file, as_csv(frame))
+    write_text(path, tomli_w.dumps(document))

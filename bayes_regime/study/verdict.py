@@ -1,0 +1,106 @@
+"""What a study concludes, and how it says so."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_regime.checks import listing
+from bayes_regime.core.display import short
+from bayes_regime.core.fit import Fit
+from bayes_regime.core.forecast import Forecast
+from bayes_regime.errors import BoundaryWarning
+from bayes_regime.series.calendar import show_date
+from bayes_regime.study.backtest import LINEAR, Backtest
+from bayes_regime.study.choices import Step
+
+CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
+_CLEARLY_WORSE = 1.25
+
+
+def combination(
+    crps: pd.Series, forecasts: Mapping[str, Forecast]
+) -> tuple[dict[str, float], Step]:
+    """Equal weights: a short backtest can spot a bad model, but cannot rank the good ones."""
+    calm = [name for name, f in forecasts.items() if f.exploded < 0.02 * len(f._paths)] or list(
+        forecasts
+    )
+    scores = crps.reindex(calm).dropna()
+    kept = list(scores.index[scores <= _CLEARLY_WORSE * scores.min()]) or calm
+    why = f"Equal weights on the finalists whose backtest CRPS is within {_CLEARLY_WORSE - 1:.0%} of the best."
+    if dropped := [name for name in forecasts if name not in calm]:
+        why += f" Left out because over 2% of their paths explode: {listing(dropped)}."
+    return dict.fromkeys(kept, 1.0), Step("Combination", " + ".join(kept), why)
+
+
+def answer(
+    forecast: Forecast, fits: Mapping[str, Fit], shares: pd.Series, test: Backtest
+) -> tuple[str, ...]:
+    used = list(shares.index[shares > 0])
+    names = [
+        name if name == fits[name].model._title() else f"{name} [{fits[name].model._title()}]"
+        for name in used
+    ]
+    source = names[0] if len(used) == 1 else f"a mixture of {', '.join(names[:-1])} and {names[-1]}"
+    sentences = [
+        _outlook(forecast),
+        f"The forecast comes from {source}.",
+        *_track_record(test, fits, used),
+    ]
+    for name in used:
+        trouble = [w for w in fits[name].warnings if not isinstance(w, BoundaryWarning)]
+        sentences += [f"Caution, {name}: {warning}" for warning in trouble[:1]]
+    return tuple(sentences)
+
+
+def _outlook(forecast: Forecast) -> str:
+    history, table = forecast._history, forecast.summary([0.9])
+    ends = [
+        f"{short(row['median'])} at {show_date(date)} (90% interval {short(row['lower_90'])} to {short(row['upper_90'])})"
+        for date, row in table.iloc[sorted({0, len(table) - 1})].iterrows()
+    ]
+    return (
+        f"{history.name or 'The series'} was {short(history.iloc[-1])} at {show_date(history.index[-1])}. "
+        f"The median forecast is {', and '.join(ends)}."
+    )
+
+
+def _track_record(test: Backtest, fits: Mapping[str, Fit], used: list[str]) -> list[str]:
+    scores = test.scores(by="model")
+    crps = scores["crps"]
+    rivals = crps.reindex([name for name in fits if name != LINEAR]).dropna()
+    sentences = []
+    if len(rivals) and LINEAR in crps:
+        best = str(rivals.idxmin())
+        gain = 1 - crps[best] / crps[LINEAR]
+        if gain < 0.05 or not _reliably_better(test, best):
+            found = f"scores {abs(gain):.0%} {'better' if gain > 0 else 'worse'}"
+            sentences.append(
+                f"A linear model is as good here: in the backtest the best of the others, {best}, "
+                f"{found} than the linear AR{', which is too little to rely on' * bool(gain > 0)}."
+            )
+        else:
+            sentences.append(
+                f"In the backtest {best} beats the linear AR, with a CRPS {gain:.0%} lower."
+            )
+    ours, naive = crps.reindex(used).dropna(), crps.filter(["naive", "seasonal naive"])
+    if len(ours) and len(naive) and naive.min() <= ours.min():
+        sentences.append(
+            f"Caution: in the backtest the {naive.idxmin()} forecast did at least as well."
+        )
+    if len(ours):
+        coverage = scores.loc[ours.index, "coverage_90"].mean()
+        doubt = ", so expect larger surprises than the bands allow" * bool(coverage < 0.75)
+        sentences.append(
+            f"The backtest's 90% intervals held {coverage:.0%} of the outcomes{doubt}."
+        )
+    if test.conditional:
+        sentences.append("The backtest is conditional on the realised values of the regressors.")
+    return sentences
+
+
+def _reliably_better(test: Backtest, name: str) -> bool:
+    """By more than one standard error of the mean gain over the origins."""
+    by_origin = test._scored.pivot_table("crps", "origin", "model")
+    gains = by_origin[LINEAR] - by_origin[name]
+    return bool(gains.mean() > gains.std() / np.sqrt(len(gains)))
