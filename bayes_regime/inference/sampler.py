@@ -61,6 +61,8 @@ def sample(
         target_accept=target_accept,
         seed=int(np.random.default_rng(seed).integers(2**62)),
         progress_bar=progressbar,
+        # Coefficients are often strongly correlated, and then this takes a fraction of the steps.
+        **stack.nutpie_adaptation(low_rank=link.space.has_support("real").sum() > 2),
         save_warmup=False,
         blocking=False,  # blocking, nutpie would answer Ctrl-C with half a posterior
     )

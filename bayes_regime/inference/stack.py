@@ -1,6 +1,7 @@
 """Every difference between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
 import dataclasses
+import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -56,6 +57,14 @@ def loo(log_likelihood: Array) -> tuple[Array, Array]:
         warnings.filterwarnings("ignore", "Estimated shape parameter", UserWarning)
         result = arviz().loo(container(groups), pointwise=True, reff=1.0)
     return np.asarray(result.elpd_i if _arviz_1() else result.loo_i), np.asarray(result.pareto_k)
+
+
+def nutpie_adaptation(low_rank: bool) -> dict[str, Any]:
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank" if low_rank else "diag"}
+    return {"low_rank_modified_mass_matrix": low_rank}
 
 
 def nutpie_model(density: Any, size: int, start: Callable[[int], Array]) -> Any:

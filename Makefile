@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# Importing PyMC takes several times as long with no bytecode on disk.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint notebooks bench calibrate
+
+demo: $(VENV)/.installed
+	$(BIN)/bayes-regime run models/us_gnp_msar.toml --out out/demo
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# NOTEBOOK_OUT=notebooks saves the outputs in place.
+NOTEBOOK_OUT ?= out/notebooks
+notebooks: $(VENV)/.installed-dev
+	$(BIN)/python notebooks/run.py $(NOTEBOOK_OUT)
+
+calibrate: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.calibrate
+
+# pymc-extras pins PyMC, so the peers get an environment of their own.
+bench: BENCH := .venv-bench
+bench:
+	$(MAKE) VENV=$(BENCH) $(BENCH)/.installed-bench
+	$(BENCH)/bin/python -m benchmarks.references
+	$(BENCH)/bin/python -m benchmarks.speed
+	$(BENCH)/bin/python -m benchmarks.scaling
+	$(BENCH)/bin/python -m benchmarks.panel
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Speed, scaling, forecast skill and calibration. None of this is in the test suite."""

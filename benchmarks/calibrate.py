@@ -1,0 +1,144 @@
+"""Simulation-based calibration of each posterior, and the coverage of forecast intervals.
+
+If parameters come from the prior and the posterior is right, their ranks among its draws are
+uniform. Usage: python -m benchmarks.calibrate [DATA_SETS]
+"""
+
+import sys
+import warnings
+
+import joblib
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayes_regime as br
+from benchmarks.common import RESULTS, report
+from benchmarks.worlds import CONTROL, HORIZON, WORLDS
+
+KEPT = 99  # draws after thinning, so ranks run from 0 to 99
+LEVELS, STEPS = (0.5, 0.8, 0.95), (1, HORIZON)
+
+
+def one_data_set(name, seed):
+    (model, draw_world), rng = WORLDS[name], np.random.default_rng(seed)
+    world = draw_world(rng)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", br.RegimeWarning)  # every fit counts, warned of or not
+        options = {
+            "draws": 500,
+            "tune": 300,
+            "chains": 2,
+            "cores": 1,
+            "random_seed": rng,
+            "progressbar": False,
+        }
+        fits = {
+            method: model.fit(world.y, world.exog, method=method, **options)
+            for method in ("bayes", "mle")
+        }
+        forecasters = {
+            "Bayes": fits["bayes"],
+            "MLE with its draws": fits["mle"],
+            "plug-in MLE": model.fix(world.y, fits["mle"].params, world.exog),
+        }
+        paths = {
+            k: fit.forecast(HORIZON, random_seed=rng).draws.to_numpy()
+            for k, fit in forecasters.items()
+        }
+
+    ranks, posterior = {}, fits["bayes"].idata.posterior
+    for parameter, truth in world.params.items():
+        draws = posterior[parameter].to_numpy().reshape(1000, -1)[::10][:KEPT]
+        for i, value in enumerate(np.ravel(truth)):
+            if parameter != "transition" or i in (0, 3):  # the other two are one minus these
+                ties = rng.integers((draws[:, i] == value).sum() + 1)
+                ranks[parameter + f" {i}" * (np.size(truth) > 1)] = (
+                    draws[:, i] < value
+                ).sum() + ties
+    # The likelihood is sensitive to errors that no single parameter shows.
+    total = fits["bayes"].idata.log_likelihood["y"].sum("time").to_numpy().ravel()[::10][:KEPT]
+    ranks["log-likelihood"] = (total < model.fix(world.y, world.params, world.exog).loglik).sum()
+
+    coverage = {}
+    for how, drawn in paths.items():
+        for level in LEVELS:
+            low, high = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0)
+            inside = ((low <= world.futures) & (world.futures <= high)).mean(axis=0)
+            coverage |= {(how, step, level): inside[step - 1] for step in STEPS}
+    return ranks, coverage
+
+
+def ecdf(ranks):
+    return (ranks[..., None] <= np.arange(KEPT)).sum(axis=-2)
+
+
+def simultaneous_band(size, quantities):
+    """Counts that uniform ranks stay within 95% of the time, over all points and quantities."""
+    binomial = stats.binom(size, (np.arange(KEPT) + 1) / (KEPT + 1))
+    counts = ecdf(np.random.default_rng(0).integers(KEPT + 1, size=(10_000, size)))
+    tail = np.minimum(binomial.cdf(counts), binomial.sf(counts - 1)).min(axis=1)
+    level = np.quantile(tail, 0.05 / quantities)
+    return binomial.ppf(level), binomial.isf(level)
+
+
+def check_ranks(axes, name, ranks):
+    """Draw them, and return the quantities that leave the band."""
+    size, x = len(ranks), (np.arange(KEPT) + 1) / (KEPT + 1)
+    low, high = simultaneous_band(size, ranks.shape[1])
+    axes.fill_between(x, low / size - x, high / size - x, color="0.9")
+    counts = {quantity: ecdf(column.to_numpy()) for quantity, column in ranks.items()}
+    colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
+    for i, (quantity, count) in enumerate(counts.items()):
+        axes.plot(
+            x,
+            count / size - x,
+            "--" if i > 4 else "-",
+            color=colours[i % 5],
+            linewidth=1,
+            label=quantity,
+        )
+    axes.set(title=name, xlabel="rank, as a fraction", ylabel="ECDF minus uniform")
+    axes.legend(fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    return [
+        quantity for quantity, count in counts.items() if ((count < low) | (count > high)).any()
+    ]
+
+
+def main(size=400):
+    figure, panels = plt.subplots(2, 2, figsize=(11, 6.5), layout="constrained")
+    verdicts, coverages, passed = [], [], True
+    for axes, name in zip(panels.flat, WORLDS, strict=True):
+        results = joblib.Parallel(-1)(
+            joblib.delayed(one_data_set)(name, seed) for seed in range(size)
+        )
+        ranks, coverage = (pd.DataFrame(part) for part in zip(*results, strict=True))
+        outside = check_ranks(axes, name, ranks)
+        passed &= bool(outside) == (name == CONTROL)
+        verdicts.append(
+            {
+                "model": name,
+                "data sets": size,
+                "quantities": ranks.shape[1],
+                "outside the band": ", ".join(outside) or "none",
+            }
+        )
+        for how in ("Bayes", "MLE with its draws", "plug-in MLE") if name != CONTROL else ():
+            line = {"model": name, "forecast": how}
+            for step in STEPS:
+                for level in LEVELS:
+                    values = coverage[how, step, level]
+                    line[f"{level:.0%}, step {step}"] = (
+                        f"{100 * values.mean():.1f} ± {100 * values.sem():.1f}"
+                    )
+                    passed &= how != "Bayes" or abs(values.mean() - level) < 3 * values.sem()
+            coverages.append(line)
+    report("ranks", verdicts)
+    report("coverage", coverages)
+    figure.savefig(RESULTS / "ranks.png", dpi=100)
+    return passed
+
+
+if __name__ == "__main__":
+    sys.exit(0 if main(*map(int, sys.argv[1:])) else "Calibration failed.")

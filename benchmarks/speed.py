@@ -1,0 +1,163 @@
+"""Each kind of work beside its peer, in one run, as the median of several timings.
+
+Usage: python -m benchmarks.speed [PART...], where the parts are the keys of PARTS.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+import statsmodels.api as sm
+
+import bayes_regime as br
+from benchmarks import peers
+from benchmarks.common import have_reference, median_seconds, report, seconds
+from benchmarks.sampling import money
+
+RUNS = 3
+HAMILTON = br.MSAR(order=4, switching="level")
+
+
+def row(work, peer, ours, theirs, target, unit="s"):
+    ratio = theirs / ours if unit == "s" else ours / theirs
+    shown = {
+        "ours": f"{ours:.3g} {unit}",
+        "peer's": f"{theirs:.3g} {unit}",
+        "ratio": f"{ratio:.1f}x",
+    }
+    return {
+        "work": work,
+        "peer": peer,
+        **shown,
+        "target": f"{target}x" + " (missed)" * bool(ratio < target),
+    }
+
+
+def hamilton_mle():
+    y = br.datasets.load("us_gnp")["growth"]
+    theirs = sm.tsa.MarkovAutoregression(y.to_numpy(), 2, 4, switching_ar=False)
+    fit, results = HAMILTON.fit(y, method="mle"), []
+    slow = median_seconds(lambda: results.append(theirs.fit(search_reps=20)), RUNS)
+    quick = median_seconds(lambda: HAMILTON.fit(y, method="mle").summary(), 9)
+    assert fit.loglik >= max(result.llf for result in results) - 1e-6
+    likelihood, theta = fit._problem.likelihood, fit._problem.estimate.theta
+    ours = median_seconds(lambda: likelihood.value_and_gradient(theta), 9, 2000)
+    score = median_seconds(lambda: theirs.score(results[0].params), 9, 20)
+    yield row(
+        "Hamilton MS(2)-AR(4): log-likelihood and gradient", "statsmodels `score`", ours, score, 150
+    )
+    yield row(
+        "the same: MLE from several starts, with its summary",
+        "statsmodels `fit(search_reps=20)`",
+        quick,
+        slow,
+        15,
+    )
+
+
+def sample(case, side, seeds, cache):
+    """The wall time of a new process, and what it reports for each seed."""
+    environment = os.environ | {
+        "NUMBA_CACHE_DIR": f"{cache}/numba",
+        "PYTENSOR_FLAGS": f"base_compiledir={cache}/pytensor",
+    }
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    command, start = (
+        [sys.executable, "-m", "benchmarks.sampling", case, side, *map(str, seeds)],
+        time.perf_counter(),
+    )
+    printed = subprocess.run(
+        command, env=environment, stdout=subprocess.PIPE, check=True, text=True
+    ).stdout
+    elapsed = time.perf_counter() - start
+    print(case, side, f"{elapsed:.1f} s", printed, file=sys.stderr)
+    return elapsed, [json.loads(line) for line in printed.splitlines()]
+
+
+def efficiency(work, peer, runs, target):
+    sigma = [statistics.median(run["sigma"] for run in side) for side in runs]
+    assert np.isclose(*sigma, rtol=0.03), "the two did not sample the same posterior"
+    rates = (statistics.median(run["ess"] / run["seconds"] for run in side) for side in runs)
+    return row(f"{work}: lowest ESS per second", peer, *rates, target, "/s")
+
+
+def hamilton_bayes():
+    cold, warm, runs = [], [], []
+    for side in ("ours", "peer"):
+        timings = []
+        for seed in range(RUNS):
+            with tempfile.TemporaryDirectory() as cache:
+                timings.append([sample("hamilton", side, [s], cache) for s in (seed, seed + RUNS)])
+                if side == "ours" and not seed:  # its first fit also imports PyMC, so skip that one
+                    runs.append(sample("hamilton", side, range(RUNS + 1), cache)[1][1:])
+        cold.append(statistics.median(first[0] for first, _ in timings))
+        warm.append(statistics.median(second[0] for _, second in timings))
+    runs.append([second[1][0] for _, second in timings])
+    yield row("the same: Bayesian fit in a new process, caches warm", "`scan` + nutpie", *warm, 4)
+    yield row("the same: first ever, caches empty", "`scan` + nutpie", *cold, 2)
+    yield efficiency("the same", "`scan` + nutpie", runs, 5)
+
+
+def rates(case):
+    with tempfile.TemporaryDirectory() as cache:
+        return sample(case, "ours", range(RUNS + 1), cache)[1][1:], sample(
+            case, "peer", range(RUNS), cache
+        )[1]
+
+
+def long_series():
+    yield efficiency("3 regimes, order 1, 5,000 rows", "`scan` + nutpie", rates("long"), 5)
+
+
+def tvp_bayes():
+    if have_reference():
+        yield efficiency("TVP on the money data", "pymc-extras + nutpie", rates("money"), 10)
+
+
+def tvp_mle():
+    if have_reference():
+        y, x = money()
+        theirs, results = peers.statsmodels_tvp(y.to_numpy(), sm.add_constant(x.to_numpy())), []
+        slow = median_seconds(lambda: results.append(theirs.fit(disp=False, maxiter=500)), 5)
+        quick = median_seconds(lambda: br.TVP().fit(y, x, method="mle"), 15)
+        assert br.TVP().fit(y, x, method="mle").loglik >= results[0].llf - 1e-6
+        yield row(
+            "TVP on the money data: MLE with standard errors",
+            "statsmodels state space",
+            quick,
+            slow,
+            5,
+        )
+
+
+def hansen():
+    y = 2 * (np.sqrt(1 + br.datasets.load("sunspots")["sunspots"].to_numpy()) - 1)
+    model, rng = br.SETAR(order=11, delay=2, trim=0.1), np.random.default_rng(0)
+    assert np.isclose(
+        model.linearity_test(y, n_boot=1).iloc[0, 0], peers.numpy_hansen(y, 11, 2, 0.1, 1, rng)[0]
+    )
+    quick = median_seconds(lambda: model.linearity_test(y, n_boot=1000, progressbar=False))
+    slow = statistics.median(
+        seconds(lambda: peers.numpy_hansen(y, 11, 2, 0.1, 1000, rng)) for _ in range(RUNS)
+    )
+    yield row(
+        "Hansen's test on sunspots, 1,000 replicates",
+        "NumPy least squares per candidate",
+        quick,
+        slow,
+        50,
+    )
+
+
+PARTS = {
+    part.__name__: part
+    for part in (hamilton_mle, hamilton_bayes, long_series, tvp_bayes, tvp_mle, hansen)
+}
+
+if __name__ == "__main__":
+    report("speed", [line for name in sys.argv[1:] or PARTS for line in PARTS[name]()])
