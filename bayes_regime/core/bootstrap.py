@@ -1,4 +1,4 @@
-"""Bootstrap tests of the number of regimes, in batches whose seeds do not depend on who runs them."""
+"""Bootstrap tests of the number of regimes, in batches with seeds of their own."""
 
 import itertools
 from collections.abc import Callable

@@ -101,8 +101,8 @@ def adopt(problem: Problem, idata: Any, seed: int) -> Record:
     for p in problem.sampled_space.parameters:
         if p.name not in posterior:
             raise InputError(
-                f"The posterior has no {p.name!r}; it holds {listing(list(posterior.data_vars), 12)}"
-                ". Sample the model that build() returns, and keep its deterministics."
+                f"The posterior has no {p.name!r}; it holds {listing(list(posterior), 12)}. "
+                "Sample the model that build() returns, and keep its deterministics."
             )
         values = posterior[p.name].transpose("chain", "draw", ...).to_numpy()
         if values.shape[2:] != p.shape or not np.isfinite(values).all():

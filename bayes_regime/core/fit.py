@@ -7,7 +7,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from bayes_regime.checks import number, one_of, seed_from, several
 from bayes_regime.core import diagnostics, display, forecasting, idata, storage, summary
 from bayes_regime.core.criteria import information_criteria
 from bayes_regime.core.description import describe
+from bayes_regime.core.diagnostics import Test
 from bayes_regime.core.estimation import Settings
 from bayes_regime.core.forecast import Forecast
 from bayes_regime.core.onestep import OneStep
@@ -47,6 +48,7 @@ class Fit(display.Printable):
     cover the rows that are scored. ``warnings`` holds the `RegimeWarning` instances that the fit
     gave.
 
+    >>> import numpy as np
     >>> import bayes_regime as br
     >>> y = br.datasets.load("us_gnp")["growth"]
     >>> fit = br.MSAR(order=4, switching="level").fit(y, method="mle", random_seed=1)
@@ -207,7 +209,7 @@ class Fit(display.Printable):
         return self._dated(self._average(formulas[one_of("kind", kind, formulas)]), "residual")
 
     def diagnostics(self) -> pd.DataFrame:
-        """Tests on the quantile residuals, by ``statistic``, ``p_value``, ``df``, ``conclusion``."""
+        """Tests on the quantile residuals: ``statistic``, ``p_value``, ``df``, ``conclusion``."""
         return diagnostics.tabulate(self._tests())
 
     def predictive_check(self, *, draws: int = 500, random_seed: Seed = None) -> pd.DataFrame:
@@ -260,7 +262,7 @@ class Fit(display.Printable):
         """Generalised responses: how a shock at step 0 moves the expected path, up to ``horizon``.
 
         Rows are (``regime`` at the shock, ``shock`` in units of that regime's sigma, ``step``);
-        columns are ``mean``, ``lower`` and ``upper``. Later regimes and noise are averaged over, and
+        columns are ``mean``, ``lower`` and ``upper``. Later regimes and noise are averaged over;
         regressors stay at their last values.
 
         >>> import bayes_regime as br
@@ -322,7 +324,7 @@ class Fit(display.Printable):
         return impulse_figure(table, self._problem.design.name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file that `load` restores. A failure leaves an earlier file as it was."""
+        """Write one netCDF file that `load` restores. A failure harms no earlier file."""
         record = replace(self._record, draws=self._draws)
         storage.write(path, self._problem, record, self.warnings)
 
@@ -343,7 +345,7 @@ class Fit(display.Printable):
         """The MLE and its standard errors, with regimes labelled as in the posterior."""
         return mle.params, mle.errors
 
-    def _tests(self) -> dict[str, diagnostics.Test]:
+    def _tests(self) -> dict[str, Test]:
         residuals = self._with_gaps(self.residuals("quantile")).to_numpy()
         fitted = self._with_gaps(self.fitted("transformed")).to_numpy()
         predictors = np.column_stack([fitted, np.arange(len(fitted))])
@@ -427,7 +429,7 @@ class Fit(display.Printable):
     def _average(self, formula: Callable[[OneStep], Array], draws: Draws | None = None) -> Array:
         draws = draws or self._central
         steps = map(self._problem.one_step, self._problem.chunks(draws))
-        return sum(formula(step).sum(axis=0) for step in steps) / count(draws)
+        return reduce(np.add, (formula(step).sum(axis=0) for step in steps)) / count(draws)
 
     def _replicated(self, size: int, seed: int) -> tuple[pd.Series, pd.DataFrame]:
         problem, rng = self._problem, np.random.default_rng(seed)

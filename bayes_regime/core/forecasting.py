@@ -149,7 +149,7 @@ def _responses(
     original: bool,
     seed: int,
 ) -> Array:
-    """(shock, draw, step): the mean gap between shocked and unshocked paths that share all noise."""
+    """(shock, draw, step): the mean gap between paths that differ only by the shock."""
     repeats = max(10, min(20_000, 2_000_000 // len(rows)) // count(draws))
     require_room(repeats * count(draws), len(rows))
     which, rng = np.repeat(np.arange(count(draws)), repeats), np.random.default_rng(seed)

@@ -212,7 +212,8 @@ class Model(ABC, Generic[F]):
 
         >>> import bayes_regime as br
         >>> y = br.datasets.load("us_gnp")["growth"]
-        >>> br.MSAR(order=4).prior_predictive(y, draws=50, random_seed=1).prior_predictive["y"].shape
+        >>> idata = br.MSAR(order=4).prior_predictive(y, draws=50, random_seed=1)
+        >>> idata.prior_predictive["y"].shape
         (1, 50, 131)
         """
         problem = self._problem(observe(y, exog))

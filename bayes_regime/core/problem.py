@@ -161,9 +161,8 @@ class Problem(ABC):
     @cached_property
     def predictable(self) -> Array:
         """Rows whose lags and regressors are all known."""
-        known = np.isfinite(self.design.rows.regressors).all(axis=1)
-        before = np.isfinite(lagged(np.where(known, 0.0, np.nan), self.memory)).all(axis=1)
-        return known & before & np.isfinite(self.lags).all(axis=1)
+        now = self.design.rows.regressors.sum(axis=1)  # NaN if any is missing
+        return np.isfinite(now + lagged(now, self.memory).sum(axis=1) + self.lags.sum(axis=1))
 
     @cached_property
     def observed(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -46,7 +47,7 @@ class RegimeFit(Fit):
         return table.rename_axis(columns="regime")
 
     def regime_path(self) -> pd.Series:
-        """The likeliest whole path of regimes at `params`. SETAR has none where a lag is missing."""
+        """The likeliest whole path of regimes at `params`. SETAR has none after a gap."""
         path = pd.Series(self._problem.likeliest_path(self._record.params), self._regime_dates)
         return (path if path.min() >= 0 else path.astype("Int64").where(path >= 0)).rename("regime")
 
@@ -70,7 +71,7 @@ class RegimeFit(Fit):
         spread = self._problem.durations(self._problem.affordable(self._draws))
         middle = spread if self.method == "bayes" else self._problem.durations(self._central)
         columns = {"duration": np.median(middle[0], axis=0), "share": middle[1].mean(axis=0)}
-        table = {}
+        table: dict[str, Array] = {}
         for (name, value), values in zip(columns.items(), spread, strict=True):
             lower, upper = interval(values, prob)
             table |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
@@ -82,4 +83,4 @@ class RegimeFit(Fit):
 
     def _probabilities(self, draws: Draws, kind: str) -> Array:
         parts = (self._problem.probabilities(chunk, kind) for chunk in self._problem.chunks(draws))
-        return sum(part.sum(axis=0) for part in parts) / count(draws)
+        return reduce(np.add, (part.sum(axis=0) for part in parts)) / count(draws)

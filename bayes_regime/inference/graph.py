@@ -21,7 +21,8 @@ from bayes_regime.inference.link import Group, Link
 from bayes_regime.inference.op import LogLikelihood
 from bayes_regime.inference.parameter import Parameter
 
-_INTERPRETED = Mode(linker="py", optimizer=None)  # NumPy as it stands: nothing is compiled
+# NumPy as it stands: nothing is compiled.
+_INTERPRETED = Mode(linker="py", optimizer=None)  # type: ignore[arg-type]
 _OUTSIDE = {"positive": [-1e-12], "nonnegative": [-1e-12], "correlation": [-1.0001, 1.0001]}
 
 

@@ -65,7 +65,7 @@ class NativeDensity:
 
 
 def native_density(model: pm.Model, groups: list[Group]) -> NativeDensity:
-    """For a model from `graph.build_model`, whose graph is set by its Op and its priors' families."""
+    """For a model from `graph.build_model`: its Op and its priors' families set its graph."""
     priors = [(g.family, *g.arguments, None if g.arguments else g.size) for g in groups]
     key = model.potentials[0].owner.op, *priors
     if key not in _compiled:

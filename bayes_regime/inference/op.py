@@ -37,7 +37,7 @@ def log_likelihood(link, data, {blocks}):
 
 
 class LogLikelihood(Op):
-    """(link, data, *blocks) -> (log-likelihood, its gradient in each block), by ``module.loglik``."""
+    """(link, data, *blocks) -> (``module.loglik``, and its gradient in each block)."""
 
     __props__ = ("module",)
 
@@ -53,7 +53,7 @@ class LogLikelihood(Op):
         return Apply(self, tensors, [pt.dscalar(), *(block.type() for block in tensors[2:])])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        link, data = (np.require(x, float, "CW") for x in inputs[:2])
+        link, data = (np.require(x, float, ["C", "W"]) for x in inputs[:2])
         values = np.concatenate(inputs[2:])
         theta = to_theta(values, link)
         gradient = np.empty(len(theta))
@@ -72,7 +72,7 @@ class LogLikelihood(Op):
             return unknown  # second derivatives
         return [*unknown[:2], *(cotangents[0] * gradient for gradient in outputs[1:])]
 
-    L_op = pullback  # its name in PyTensor 2
+    L_op: Any = pullback  # its name in PyTensor 2
 
 
 @register_funcify_and_cache_key(LogLikelihood)

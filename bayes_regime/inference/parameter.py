@@ -51,7 +51,7 @@ class Parameter:
     @property
     def estimated(self) -> Array:
         """Which entries are not fixed by the model's structure."""
-        return np.ones(self.size, bool) if self.basis is None else self.basis.any(axis=1)
+        return np.ones(self.size, bool) if self.basis is None else np.any(self.basis, axis=1) > 0
 
     def expand(self, free: Any) -> Any:
         """(..., size) to (..., *shape), for arrays and PyTensor variables alike."""

@@ -16,7 +16,7 @@ from bayes_regime.msar.filter import Filtered
 if TYPE_CHECKING:
     from bayes_regime.msar.problem import MSARProblem
 
-_STARTS_PER_REGIME, _SHORT_RUN, _FINALISTS, _LONG_RUN = 12, 6, 4, 10
+_STARTS, _SHORT_RUN, _FINALISTS, _LONG_RUN = 12, 6, 4, 10
 
 
 class Optimum(NamedTuple):
@@ -93,43 +93,36 @@ def _starts(problem: MSARProblem, em: EM) -> Iterator[Array]:
 
 
 def _guesses(problem: MSARProblem) -> Iterator[Array]:
-    """Regimes by row: splits of the data on whatever may switch, then random ones.
+    """Regimes by row: splits of the data on whatever may switch, then on random blends of that.
 
     The generator's seed is fixed, so the MLE is a function of the data alone.
     """
-    linear, model, rng = problem.linear, problem.model, np.random.default_rng(0)
-    regimes, rows, e = model.regimes, len(linear.z), linear.residuals()
-    signals = []
-    if "level" in problem.switching:
-        signals += [linear.z, e]
-    if "sigma" in problem.switching:
-        signals += [np.abs(e)]
-    for name, columns in (("ar", linear.lags[:, :2]), ("beta", linear.regressors[:, :3])):
-        if name in problem.switching:
-            signals += list((columns - columns.mean(axis=0)).T * e)
-    even = np.arange(1, regimes) / regimes
+    regimes, rows, rng = problem.model.regimes, len(problem.linear.z), np.random.default_rng(0)
+    signals, even = _signals(problem), np.arange(1, regimes) / regimes
     splits = [(_smoothed(s, width), even) for width in (1, 7) for s in signals]
-    splits += [
-        (np.arange(rows), even),
-        *(
-            (problem.design.rows.drivers[problem.scored, j], even)
-            for j in range(len(model.transition_exog))
-        ),
-    ]
+    splits += [(s, even) for s in (np.arange(rows), *problem.design.rows.drivers[problem.scored].T)]
     splits += [(s, tail) for s in signals[:3] for tail in (even / 4, 1 - even[::-1] / 4)]
-    total = 1 if regimes == 1 else max(_STARTS_PER_REGIME * (regimes - 1), len(splits) + 3)
+    total = 1 if regimes == 1 else max(_STARTS * min(regimes - 1, 3) ** 2, len(splits) + 3)
     while len(splits) < total:
-        blend = sum(rng.normal() * s / (s.std() or 1) for s in [*signals, rng.normal(size=rows)])
-        splits.append(
-            (
-                _smoothed(blend, rng.choice([1, 3, 7, 15])),
-                np.sort(rng.uniform(0.1, 0.9, regimes - 1)),
-            )
-        )
+        parts = np.array([s / (s.std() or 1) for s in (*signals, rng.normal(size=rows))])
+        blend = _smoothed(rng.normal(size=len(parts)) @ parts, rng.choice([1, 3, 7, 15]))
+        splits.append((blend, np.sort(rng.uniform(0.1, 0.9, regimes - 1))))
     nearest = np.maximum(np.cumsum(problem.scored) - 1, 0)
     for signal, cuts in splits[:total]:
         ranks = np.argsort(np.argsort(signal, kind="stable"), kind="stable") / rows
         yield np.searchsorted(cuts, ranks, side="right")[nearest]
+
+
+def _signals(problem: MSARProblem) -> list[Array]:
+    """By scored row: the linear model's score in each kind of parameter that switches."""
+    linear, e = problem.linear, problem.linear.residuals()
+    signals = {
+        "level": [linear.z, e],
+        "sigma": [np.abs(e)],
+        "ar": list(linear.standardized(linear.lags[:, :2]).T * e),
+        "beta": list(linear.standardized(linear.regressors[:, :3]).T * e),
+    }
+    return [s for name, some in signals.items() if name in problem.switching for s in some]
 
 
 def _smoothed(signal: Array, width: int) -> Array:

@@ -1,5 +1,7 @@
 """A series with its regimes, and the evidence on a threshold."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -44,7 +46,8 @@ def threshold_figure(
     _shaded_series(panels["A"], y, probabilities, title)
     regime, axes = np.searchsorted(thresholds, phase["delayed"]), panels["B"]
     for k in range(len(thresholds) + 1):
-        axes.scatter(*phase[regime == k].to_numpy().T, s=14, color=style.colour(k), marker="o^s"[k])
+        rows = phase[regime == k]
+        axes.scatter(rows["delayed"], rows["value"], s=14, color=style.colour(k), marker="o^s"[k])
     for threshold in thresholds:
         axes.axvline(threshold, color=style.INK, linestyle="--", linewidth=0.8)
     axes.set(
@@ -80,7 +83,7 @@ def _shaded_series(axes: Axes, y: pd.Series, probabilities: pd.DataFrame, title:
     )
     for k in probabilities:
         height = (likeliest == k) & probabilities[k].notna().to_numpy()
-        look = {
+        look: dict[str, Any] = {
             "color": style.colour(k),
             "alpha": 0.3 if k != 1 else 0.15,
             "linewidth": 0,

@@ -4,7 +4,7 @@ Every date maps to a whole number of units (months, weeks, ...), its *ordinal*. 
 future dates and the matching of regressors are all arithmetic on ordinals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -199,7 +199,7 @@ def _stepped(calendar: Calendar, index: pd.Index) -> Calendar:
             "regular calendar (pandas' resample or asfreq), or pass y.to_numpy() to treat the "
             "rows as neighbours."
         )
-    return Calendar(**(vars(calendar) | {"step": step}))
+    return replace(calendar, step=step)
 
 
 def _month_anchor(local: pd.DatetimeIndex) -> str | int:

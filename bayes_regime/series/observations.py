@@ -130,7 +130,7 @@ def _as_table(exog: Any, rows: int, names: Any) -> tuple[pd.DataFrame, bool]:
 
 def _from_sequence(y: Any, name: str) -> pd.Series:
     try:
-        values = y.astype(float).filled(np.nan) if np.ma.isMaskedArray(y) else np.asarray(y)
+        values = np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else np.asarray(y)
     except ValueError:
         values = np.empty((0, 0))
     if values.ndim == 2 and values.shape[1] == 1:
@@ -207,7 +207,7 @@ def _ordinals(index: pd.Index, calendar: Calendar, name: str) -> Array:
     twice = pd.Index(ordinals).duplicated()
     if twice.any():
         raise InputError(
-            f"{name} has more than one row per {calendar.unit}, as at {show_dates(index[twice], 1)}."
+            f"{name} has more than one row per {calendar.unit}: {show_dates(index[twice], 1)}."
             " Give it at the frequency of the series."
         )
     return ordinals

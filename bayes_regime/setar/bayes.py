@@ -40,7 +40,7 @@ class Candidates(NamedTuple):
     high: Array
     members: Array  # (split, regime): its segments
     prior: Array
-    complete: bool
+    gridded: Array  # whether its delay had too many pairs to take them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,25 +107,18 @@ class Marginal:
                 members.append(member.ravel() + sum(len(part.rows) for part in segments))
                 sums = running_sums(np.hstack([own, others[k]])[splits.order])
                 segments.append(_segments(k, sums, spans, own.shape[1]))
-            candidates.append(
-                (
-                    np.full(len(cuts), delay),
-                    *splits.gap(cuts),
-                    np.column_stack(members),
-                    prior,
-                    [complete],
-                )
-            )
+            low, high = splits.gap(cuts)
+            delays, gridded = np.full(len(cuts), delay), np.full(len(cuts), not complete)
+            candidates.append((delays, low, high, np.column_stack(members), prior, gridded))
         if not candidates:
             raise InputError(
                 "The prior for threshold gives no weight to any split that leaves each regime "
                 f"enough rows. The delayed values run from {splits.values[0]:.4g} to "
                 f"{splits.values[-1]:.4g}, after the transform."
             )
-        *columns, complete = map(np.concatenate, zip(*candidates, strict=True))
         return (
             Segments(*map(np.concatenate, zip(*segments, strict=True))),
-            Candidates(*columns, bool(complete.all())),  # type: ignore[call-arg]
+            Candidates(*map(np.concatenate, zip(*candidates, strict=True))),
         )
 
     @cached_property
@@ -134,7 +127,7 @@ class Marginal:
         return self.problem.coefficient_places()
 
     def _columns(self) -> tuple[list[Array], list[Array]]:
-        """By regime: its regressors whitened by their prior; and r at the prior mean, then seasons."""
+        """By regime: regressors whitened by their prior; and r at the prior mean, then seasons."""
         problem, linear = self.problem, self.problem.linear
         shift, matrix = problem.space.affine
         whitened, others = [], []

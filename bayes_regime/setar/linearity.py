@@ -21,48 +21,47 @@ if TYPE_CHECKING:
     from bayes_regime.setar.problem import SETARProblem
 
 
-def deviance(problem: SETARProblem, regimes: int, z: Array) -> float:
-    """n log(SSR / n) at the best split of a series ``z`` on the problem's rows."""
-    rows = np.flatnonzero(problem.scored)
-    z = (z - problem.linear.centre) / problem.linear.spread
-    lags = z[rows[:, None] - np.arange(1, problem.presample + 1)]
-    shared, known = problem.linear.season.shape[1], problem.own_columns.shape[1] - problem.order
-    columns = problem.search_columns.copy()
-    columns[:, known : known + problem.order], columns[:, -1] = lags[:, : problem.order], z[rows]
-    own, least = (
-        np.full(regimes, known + problem.order),
-        problem.least_rows((problem.order,) * regimes),
-    )
-    given = problem.model.threshold and tuple(
-        (np.array(problem.model.threshold) - problem.linear.centre) / problem.linear.spread
-    )
-    searches = [
-        Search(Splits(lags[:, d - 1], least, given), columns, own, shared) for d in problem.delays
-    ]  # type: ignore[arg-type]
-    if regimes == 1:
-        return float(searches[0].deviance(np.empty((1, 0), int))[0])
-    return min(search.best().deviance for search in searches)
-
-
 def statistic(problem: SETARProblem, null: int, alternative: int, z: Array) -> float:
-    """NaN if the series has no admissible split."""
-    rows, larger = len(problem.linear.z), deviance(problem, alternative, z)
-    gain = deviance(problem, null, z) - larger if np.isfinite(larger) else np.nan
-    return float(np.maximum(rows * np.expm1(gain / rows), 0.0))
+    """F for a series ``z`` on the problem's rows; NaN if it has no admissible split."""
+    linear, rows = problem.linear, np.flatnonzero(problem.scored)
+    lags, columns = (
+        z[rows[:, None] - np.arange(1, problem.presample + 1)],
+        problem.search_columns.copy(),
+    )
+    own = problem.own_columns.shape[1]
+    columns[:, own - problem.order : own] = (
+        lags[:, : problem.order] - linear.centre
+    ) / linear.spread
+    columns[:, -1] = (z[rows] - linear.centre) / linear.spread
+
+    def deviance(regimes: int) -> float:
+        """n log(SSR / n) at the best split."""
+        least, sizes = problem.least_rows((problem.order,) * regimes), np.full(regimes, own)
+        splits = (Splits(lags[:, d - 1], least, problem.given_thresholds) for d in problem.delays)
+        searches = (Search(each, columns, sizes, linear.season.shape[1]) for each in splits)
+        if regimes == 1:
+            return float(next(searches).deviance(np.empty((1, 0), int))[0])
+        return min(search.best().deviance for search in searches)
+
+    larger = deviance(alternative)
+    gain = deviance(null) - larger if np.isfinite(larger) else np.nan
+    return float(np.maximum(len(rows) * np.expm1(gain / len(rows)), 0.0))
 
 
 def null_model(problem: SETARProblem, null: int) -> tuple[Any, Params, Array]:
     """A two-regime model, its parameters and its unit residuals; for one regime, both are alike."""
-    given = problem.model.threshold
-    options = {
-        "regimes": 2,
-        "order": problem.order,
-        "delay": problem.delays,
-        "switching_sigma": False,
-        "priors": None,
-    }
-    models = [replace(problem.model, threshold=cut, **options) for cut in given or [None]]  # type: ignore[arg-type]
-    two = max((m._bind(problem.design) for m in models), key=lambda p: p.estimate.history[-1][1])
+    plain = replace(
+        problem.model,
+        regimes=2,
+        order=problem.order,
+        delay=problem.delays,
+        threshold=None,
+        switching_sigma=False,
+        priors=None,
+    )
+    models = [replace(plain, threshold=cut) for cut in problem.given_thresholds or ()] or [plain]
+    problems = [type(problem)(model, problem.design) for model in models]
+    two = max(problems, key=lambda each: each.estimate.history[-1][1])
     space, params = two.default_space, two.estimate.params
     if null == 1:
         columns = np.column_stack([two.own_columns, two.linear.season])

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_regime.arrays import Array, Draws, Params, as_draws, count, take, thin
+from bayes_regime.checks import several
 from bayes_regime.core.description import regime_equation, symbol
 from bayes_regime.core.display import short
 from bayes_regime.core.onestep import OneStep
@@ -42,6 +44,10 @@ class SETARProblem(RegimeProblem):
     @cached_property
     def delays(self) -> tuple[int, ...]:
         return self.model._delays()
+
+    @property
+    def given_thresholds(self) -> tuple[float, ...] | None:
+        return None if self.model.threshold is None else several(self.model.threshold)
 
     @property
     def order(self) -> int:
@@ -132,7 +138,7 @@ class SETARProblem(RegimeProblem):
     @cached_property
     def splits(self) -> list[Splits]:
         least, delayed = self.least_rows(self.orders), self.lags[self.scored]
-        return [Splits(delayed[:, d - 1], least, self.model.threshold) for d in self.delays]  # type: ignore[arg-type]
+        return [Splits(delayed[:, d - 1], least, self.given_thresholds) for d in self.delays]
 
     @cached_property
     def search_columns(self) -> Array:
@@ -155,7 +161,7 @@ class SETARProblem(RegimeProblem):
             values, given = splits[0].values, self.model.threshold
             raise InputError(
                 f"{f'threshold={given} does not leave' if given else 'No threshold leaves'} the "
-                f"regimes their minimum of {splits[0].least} rows: the {len(values)} delayed values "
+                f"regimes their minimum of {splits[0].least} rows: {len(values)} delayed values "
                 f"have {len(np.unique(values))} distinct levels, from {values[0]:.4g} to "
                 f"{values[-1]:.4g}. Use a smaller trim, a lower order or fewer regimes."
             )
@@ -199,7 +205,7 @@ class SETARProblem(RegimeProblem):
         return given | {"delay": np.array(delay)} | self.implied()
 
     def notes(self, method: str) -> tuple[str, ...]:
-        if method == "bayes" and not self.marginal.tables[1].complete:
+        if method == "bayes" and self.marginal.tables[1].gridded.any():
             return ("Pairs of thresholds are on an even grid, since there are too many to sum.",)
         return ()
 
@@ -264,7 +270,7 @@ class SETARProblem(RegimeProblem):
             f"{symbol(self)}[t-{params['delay']}]",
             [short(c) for c in params["threshold"]],
         )
-        middle = [f"{low} < {delayed} <= {high}" for low, high in zip(cuts, cuts[1:], strict=False)]
+        middle = [f"{low} < {delayed} <= {high}" for low, high in pairwise(cuts)]
         rules = [f"{delayed} <= {cuts[0]}", *middle, f"{delayed} > {cuts[-1]}"]
         return [
             f"regime {k}, {rule}: {regime_equation(self, params, k, mean_form=False)}"

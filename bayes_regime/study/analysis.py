@@ -132,9 +132,12 @@ def analyze(
     brief = Brief(horizon, method, seed_from(random_seed), "resampled", n_jobs, progressbar)
     observations = _studied(observe(y, exog), brief)
     training, step = _set_aside(observations)
-    base = choices.groundwork(training, may_bend=bool(observations.y.min() > 0))
+    positive = bool(observations.y.min() > 0)
+    base = choices.groundwork(training, may_bend=positive, shrinks=method == "bayes")
     steps = [step, *base.steps, *choices.nonlinearity(training, base)]
-    finalists, selection, picks = _finalists(choices.candidates(base), training, "aicc", brief)
+    finalists, selection, picks = _finalists(
+        choices.candidates(base, shrinks=method == "bayes"), training, "aicc", brief
+    )
     linear, why = choices.linear_finalist(base, method)
     steps += [Step(LINEAR, linear._title(), why), *picks]
     return _conclude(observations, {LINEAR: linear} | finalists, selection, steps, None, brief)
@@ -147,7 +150,7 @@ def study_candidates(
     observations: Observations,
     brief: Brief,
 ) -> Analysis:
-    """A recipe's study. ``choose`` is a criterion or ``"backtest"``, unless ``weights`` are given."""
+    """A recipe's study. Without ``weights``, ``choose`` is a criterion or ``"backtest"``."""
     observations = _studied(observations, brief)
     training, step = _set_aside(observations)
     families: dict[str, dict[str, Model[Any]]] = {}
@@ -206,7 +209,10 @@ def _finalists(
             steps.append(Step(family, "failed", str(error)))
             continue
         finalists[family], failed = table["model"].iloc[0], int(table["loglik"].isna().sum())
-        why = f"The lowest {verdict.CRITERIA[criterion]} ({table[criterion].iloc[0]:.1f}) of {len(table)} candidates, on the same {table['nobs'].iloc[0]} dates"
+        why = (
+            f"The lowest {verdict.CRITERIA[criterion]} ({table[criterion].iloc[0]:.1f}) of "
+            f"{len(table)} candidates, on the same {table['nobs'].iloc[0]} dates"
+        )
         steps.append(
             Step(family, str(table.index[0]), why + (f"; {failed} failed." if failed else "."))
         )
@@ -257,7 +263,7 @@ def _conclude(
 
 
 def _plan(observations: Observations, brief: Brief) -> Plan:
-    """Up to a dozen origins in the rows set aside; sampling is done once, the MLE at every fourth."""
+    """Up to a dozen origins. Sampling is done once, and the MLE at every fourth."""
     rows, held = len(observations.y), _held_out(observations)
     horizon = min(brief.horizon, held // 2)
     origins = range(rows - held, rows - horizon + 1, math.ceil((held - horizon + 1) / 12))

@@ -146,7 +146,8 @@ class Backtest(display.Printable):
     def _sections(self) -> list[display.Section]:
         y, table = self._observations.y, self.scores(by="model")
         lines = [
-            f"Backtest of {y.name or 'y'}: {len(self._shared)} origins, up to {self.forecasts['step'].max()} steps ahead"
+            f"Backtest of {y.name or 'y'}: {len(self._shared)} origins, "
+            f"up to {self.forecasts['step'].max()} steps ahead"
         ]
         if self.conditional:
             lines.append(
@@ -184,7 +185,7 @@ def backtest(
 ) -> Backtest:
     """Forecast ``horizon`` steps from growing windows of ``start``, ``start + step``, ... rows.
 
-    Models are estimated at every ``refit_every``-th origin, and filtered forward in between. Nothing
+    Models are estimated at every ``refit_every``-th origin, and filtered on in between. Nothing
     after an origin reaches its forecast, not even through the transform or the priors; but future
     regressors are the realised ones. The naive, the seasonal naive and a linear AR chosen on the
     first window stand beside the models. ``shocks`` is as in `Fit.forecast`. See `Backtest` for an

@@ -40,7 +40,8 @@ def linear_baseline(observations: Observations) -> MSAR:
     return groundwork(observations, may_bend=False).linear
 
 
-def groundwork(observations: Observations, *, may_bend: bool) -> Groundwork:
+def groundwork(observations: Observations, *, may_bend: bool, shrinks: bool = False) -> Groundwork:
+    """With ``shrinks`` the fits will be Bayesian, and priors can stand in for selection."""
     y, period = observations.y, observations.calendar.seasonal_period
     unbent = None, Step("Box-Cox", "none", "Not every value is positive.")
     boxcox, bending = _bend(y) if may_bend else unbent
@@ -67,7 +68,13 @@ def groundwork(observations: Observations, *, may_bend: bool) -> Groundwork:
     )
     why = "The calendar has no cycle, or the series is too short to show one."
     if len(aicc) > 1:
-        why = f"The best linear AR has AICc {aicc[True]:.1f} with seasonal effects, and {aicc[False]:.1f} without."
+        why = (
+            f"The best linear AR has AICc {aicc[True]:.1f} with seasonal effects, and "
+            f"{aicc[False]:.1f} without."
+        )
+        if shrinks and not linear.seasonal:
+            linear = replace(linear, seasonal=period)
+            why += " They are weak at most, and are kept only because their prior shrinks them."
     seasonality = Step("Seasonality", f"period {period}" if linear.seasonal else "none", why)
     return Groundwork(linear, longest, (bending, differencing, seasonality))
 
@@ -77,7 +84,10 @@ def linear_finalist(base: Groundwork, method: str) -> tuple[MSAR, str]:
     if method == "mle":
         return base.linear, f"The lowest AICc among orders 1 to {base.longest}.{tails}"
     model = replace(base.linear, order=base.longest, priors=_fading(base.longest))
-    why = f"AICc would stop at order {base.linear.order}; priors that tighten with the lag fade the rest out instead."
+    why = (
+        f"AICc would stop at order {base.linear.order}; priors that tighten with the lag fade the "
+        "rest out instead."
+    )
     return model, why + tails
 
 
@@ -134,7 +144,7 @@ def nonlinearity(observations: Observations, base: Groundwork) -> Iterator[Step]
             yield Step(name, "not tested", str(error))
 
 
-def candidates(base: Groundwork) -> dict[str, dict[str, Model[Any]]]:
+def candidates(base: Groundwork, *, shrinks: bool) -> dict[str, dict[str, Model[Any]]]:
     """By family."""
     order, transform = base.linear.order, base.linear.transform or tr.Transform()
     common: dict[str, Any] = {"transform": base.linear.transform, "seasonal": base.linear.seasonal}
@@ -146,11 +156,12 @@ def candidates(base: Groundwork) -> dict[str, dict[str, Model[Any]]]:
         for p in range(1, 6)
         for terms in (("level", "sigma"), ("level", "ar", "sigma"))
     }
+    # Where priors fade needless lags out, a SETAR keeps all those of the linear AR.
     setar = {
         f"SETAR(2; {p}, {p}), {('one scale', 'two scales')[two]}": SETAR(
             order=p, delay=range(1, min(p, 3) + 1), switching_sigma=two, priors=_fading(p), **common
         )
-        for p in sorted({1, 2, 3, order})
+        for p in sorted({max(p, order * shrinks) for p in (1, 2, 3, order)})
         for two in (False, True)
     }
     # A drifting intercept stands in for one difference, which hedges the unit-root tests' verdict.

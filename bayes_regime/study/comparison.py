@@ -97,7 +97,8 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
     >>> import bayes_regime as br
     >>> y = br.datasets.load("nile")["flow"]
-    >>> fits = {"level": br.TVP().fit(y, method="mle"), "AR": br.MSAR(regimes=1, order=2).fit(y, method="mle")}
+    >>> models = {"level": br.TVP(), "AR": br.MSAR(regimes=1, order=2)}
+    >>> fits = {name: model.fit(y, method="mle") for name, model in models.items()}
     >>> br.compare(fits)["nobs"].tolist()
     [98, 98]
     """

@@ -97,9 +97,8 @@ def _split(data: Any) -> dict[Any, pd.Series]:
             "ds and y."
         )
     if data.columns.has_duplicates:
-        raise InputError(
-            f"data has several columns named {listing(list(data.columns[data.columns.duplicated()]))}."
-        )
+        twice = list(data.columns[data.columns.duplicated()])
+        raise InputError(f"data has several columns named {listing(twice)}.")
     if "unique_id" not in data:
         return dict((data.set_index("ds") if "ds" in data else data).items())
     if not set(_LONG) <= set(data):

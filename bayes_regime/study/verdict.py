@@ -27,7 +27,9 @@ def combination(
     )
     scores = crps.reindex(calm).dropna()
     kept = list(scores.index[scores <= _CLEARLY_WORSE * scores.min()]) or calm
-    why = f"Equal weights on the finalists whose backtest CRPS is within {_CLEARLY_WORSE - 1:.0%} of the best."
+    why = (
+        f"Equal weights on those with a backtest CRPS within {_CLEARLY_WORSE - 1:.0%} of the best."
+    )
     if dropped := [name for name in forecasts if name not in calm]:
         why += f" Left out because over 2% of their paths explode: {listing(dropped)}."
     return dict.fromkeys(kept, 1.0), Step("Combination", " + ".join(kept), why)
@@ -56,11 +58,13 @@ def answer(
 def _outlook(forecast: Forecast) -> str:
     history, table = forecast._history, forecast.summary([0.9])
     ends = [
-        f"{short(row['median'])} at {show_date(date)} (90% interval {short(row['lower_90'])} to {short(row['upper_90'])})"
+        f"{short(row['median'])} at {show_date(date)} "
+        f"(90% interval {short(row['lower_90'])} to {short(row['upper_90'])})"
         for date, row in table.iloc[sorted({0, len(table) - 1})].iterrows()
     ]
     return (
-        f"{history.name or 'The series'} was {short(history.iloc[-1])} at {show_date(history.index[-1])}. "
+        f"The last value of {history.name or 'the series'} is {short(history.iloc[-1])}, at "
+        f"{show_date(history.index[-1])}. "
         f"The median forecast is {', and '.join(ends)}."
     )
 

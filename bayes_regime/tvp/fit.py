@@ -89,7 +89,7 @@ class TVPFit(Fit):
         return xr.DataArray(values, coords, ("sample", "time", "coefficient"))
 
     def disturbances(self) -> pd.DataFrame:
-        """Smoothed, by date: the ``measurement`` error, and each coefficient's step into the row."""
+        """Smoothed, by date: the ``measurement`` error, and each coefficient's step."""
         values = self._problem.disturbances(thin(self._central, 1000))
         return pd.DataFrame(values, self._state_dates, ["measurement", *self._problem.names])
 
@@ -120,7 +120,7 @@ class TVPFit(Fit):
             return replace(test(), conclusion=note)
 
         tests = super()._tests()
-        drifting = np.flatnonzero(self._problem.drifts) + 1
+        drifting = (np.flatnonzero(self._problem.drifts) + 1).tolist()
         for c in (0, *drifting):
             tests[f"durbin_watson[{names[c]}]"] = partial(
                 described, partial(stats.durbin_watson, values[:, c]), c

@@ -27,7 +27,7 @@ def local_optima(
 
 
 def _starts(problem: TVPProblem) -> Iterator[Array]:
-    """Little drift, some, and nearly all; then the likeliest in which one coefficient does it all."""
+    """Little drift, some, and nearly all; then the likeliest with one coefficient doing it."""
     space, drifts = problem.default_space, problem.default_space["state_sigma"].size
     neutral = space.constrain(np.zeros(space.size))
     neutral[space.positions("state_mean")] = problem.constant_means()

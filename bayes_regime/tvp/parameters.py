@@ -38,7 +38,7 @@ def tvp_space(
     if not reverts:
         return Space(tuple(parameters))
     spreads = [
-        [2 * linear.spread] * linear.intercept,
+        np.full(int(linear.intercept), 2 * linear.spread),
         lag_spread(np.arange(1, linear.lags.shape[1] + 1)),
         2 * linear.spread / linear.spreads(linear.regressors),
     ]

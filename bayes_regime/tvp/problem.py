@@ -114,14 +114,6 @@ class TVPProblem(Problem):
         has_mean = self.drifts | (self.initial is None)
         return tvp_space(self.linear, self.names, self.drifts, self.reverts, has_mean)
 
-    @property
-    def n_parameters(self) -> int:
-        """Each diffuse start counts, as the constant coefficient that it replaces would."""
-        return self.default_space.size + int(self.basis.diffuse.sum())
-
-    def rows_needed(self) -> int:
-        return super().rows_needed() - int(self.basis.diffuse.sum())
-
     @cached_property
     def likelihood(self) -> Likelihood:
         space, basis, at = self.default_space, self.basis, slice(self.presample, None)
@@ -224,7 +216,7 @@ class TVPProblem(Problem):
         return len(self.names) - depends[:, ::-1].argmax(axis=1)
 
     def path(self, one: Pass, rng: np.random.Generator | None = None) -> Array:
-        """(b_0 and then each row, coefficient): a draw given the data, or with no ``rng`` the mean."""
+        """(b_0 then each row, coefficient): a draw given the data, or with no rng the mean."""
         pull, spread = paths.look_back(one.run, one.phi, one.drift, self._ranks)
         noise = np.empty((0, 0)) if rng is None else rng.standard_normal(one.run.mean.shape)
         return paths.walk_back(one.run, one.phi, one.centre, pull, spread, noise) @ self.unloading.T
@@ -260,7 +252,7 @@ class TVPProblem(Problem):
         terms += [f"{name}[t]" for name in self.design.regressors]
         last = self.unloading @ next(self.passes(as_draws(params))).run.mean[-1]
         mean = weighted_sum(list(zip(last, terms, strict=True)))
-        noise = f"{short(params['sigma'])} e[t]"
+        noise = f"{short(float(params['sigma']))} e[t]"
         lines = [
             f"At the last row: {z}[t] = {plus(mean, 'season[t]' * ('season' in params), noise)}"
         ]

@@ -154,7 +154,7 @@ def test_a_bayesian_fit_averages_over_its_draws():
 
 def test_update_refuses_rows_that_disagree_and_can_refit():
     fit = MODELS["msar"].fit(Y.iloc[:100], EXOG.iloc[:100], method="mle")
-    with pytest.raises(br.InputError, match="disagrees.*1808-04-01"):
+    with pytest.raises(br.InputError, match=r"disagrees.*1808-04-01"):
         fit.update(Y.iloc[99:] + 1, EXOG)
     with pytest.raises(br.InputError, match="x disagrees"):
         fit.update(Y.iloc[100:], EXOG + 1)

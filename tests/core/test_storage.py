@@ -20,7 +20,10 @@ def saved(tmp_path):
 
 def test_a_new_process_gives_the_same_seeded_forecast(saved):
     fit, path = saved
-    code = "import sys, bayes_regime as br; print(br.load(sys.argv[1]).forecast(4, random_seed=5).draws.sum().item())"
+    code = (
+        "import sys, bayes_regime as br;"
+        "print(br.load(sys.argv[1]).forecast(4, random_seed=5).draws.sum().item())"
+    )
     printed = subprocess.run(
         [sys.executable, "-c", code, path], capture_output=True, check=True
     ).stdout
