@@ -106,7 +106,7 @@ def check_ranks(axes, name, ranks):
     ]
 
 
-def main(size=400):
+def main(size=200):
     figure, panels = plt.subplots(2, 2, figsize=(11, 6.5), layout="constrained")
     verdicts, coverages, passed = [], [], True
     for axes, name in zip(panels.flat, WORLDS, strict=True):

@@ -33,6 +33,13 @@ def median_seconds(function, runs=5, calls=1):
     return statistics.median(seconds(function, calls) for _ in range(runs))
 
 
+def side_by_side(ours, theirs, runs=9, calls=(1, 1)):
+    """Median seconds of each. They take turns, so that a busy spell slows both."""
+    ours(), theirs()
+    pairs = [(seconds(ours, calls[0]), seconds(theirs, calls[1])) for _ in range(runs)]
+    return [statistics.median(side) for side in zip(*pairs, strict=True)]
+
+
 def machine():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []

@@ -16,7 +16,7 @@ import statsmodels.api as sm
 
 import bayes_regime as br
 from benchmarks import peers
-from benchmarks.common import have_reference, median_seconds, report, seconds
+from benchmarks.common import have_reference, median_seconds, report, seconds, side_by_side
 from benchmarks.sampling import money
 
 RUNS = 3
@@ -42,12 +42,19 @@ def hamilton_mle():
     y = br.datasets.load("us_gnp")["growth"]
     theirs = sm.tsa.MarkovAutoregression(y.to_numpy(), 2, 4, switching_ar=False)
     fit, results = HAMILTON.fit(y, method="mle"), []
-    slow = median_seconds(lambda: results.append(theirs.fit(search_reps=20)), RUNS)
-    quick = median_seconds(lambda: HAMILTON.fit(y, method="mle").summary(), 9)
+    quick, slow = side_by_side(
+        lambda: HAMILTON.fit(y, method="mle").summary(),
+        lambda: results.append(theirs.fit(search_reps=20)),
+        15,
+    )
     assert fit.loglik >= max(result.llf for result in results) - 1e-6
     likelihood, theta = fit._problem.likelihood, fit._problem.estimate.theta
-    ours = median_seconds(lambda: likelihood.value_and_gradient(theta), 9, 2000)
-    score = median_seconds(lambda: theirs.score(results[0].params), 9, 20)
+    ours, score = side_by_side(
+        lambda: likelihood.value_and_gradient(theta),
+        lambda: theirs.score(results[0].params),
+        15,
+        (2000, 15),
+    )
     yield row(
         "Hamilton MS(2)-AR(4): log-likelihood and gradient", "statsmodels `score`", ours, score, 150
     )
@@ -123,8 +130,12 @@ def tvp_mle():
     if have_reference():
         y, x = money()
         theirs, results = peers.statsmodels_tvp(y.to_numpy(), sm.add_constant(x.to_numpy())), []
-        slow = median_seconds(lambda: results.append(theirs.fit(disp=False, maxiter=500)), 5)
-        quick = median_seconds(lambda: br.TVP().fit(y, x, method="mle"), 15)
+        quick, slow = side_by_side(
+            lambda: br.TVP().fit(y, x, method="mle"),
+            lambda: results.append(theirs.fit(disp=False, maxiter=500)),
+            15,
+            (5, 1),
+        )
         assert br.TVP().fit(y, x, method="mle").loglik >= results[0].llf - 1e-6
         yield row(
             "TVP on the money data: MLE with standard errors",

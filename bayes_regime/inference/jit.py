@@ -8,7 +8,10 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import event
+from numba.core.types import CompileResultWAP
+from numba.extending import intrinsic
 
 from bayes_regime.arrays import Array
 
@@ -71,6 +74,27 @@ def matrix(data: Array, i: int) -> Array:
     return vector(data, i).reshape(int(data[3 * i + 1]), int(data[3 * i + 2]))
 
 
+VECTOR = numba.float64[::1]
+LOGLIK = numba.float64(VECTOR, VECTOR, VECTOR)
+
+
+@cache
+def address_of(function: Any, signature: Any) -> int:
+    """Where a kernel's machine code is, in this process."""
+    return int(CompileResultWAP(function.get_compile_result(signature)).address)
+
+
+@intrinsic
+def call_loglik(typing: Any, address: Any, theta: Any, data: Any, gradient: Any) -> Any:
+    """Call a likelihood by its address, so that one compiled caller serves every family."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [array.type for array in arguments[1:]])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+
+    return numba.float64(numba.int64, VECTOR, VECTOR, VECTOR), code
+
+
 @dataclass(frozen=True, eq=False)
 class Likelihood:
     """A kernel ``loglik(theta, data, gradient) -> float`` and its packed data.
@@ -80,6 +104,10 @@ class Likelihood:
 
     loglik: Any
     data: Array
+
+    @property
+    def address(self) -> int:
+        return address_of(self.loglik, LOGLIK)
 
     def value(self, theta: Array) -> float:
         return self.loglik(theta, self.data, np.empty(0))

@@ -10,16 +10,14 @@ import numpy as np
 import pytensor.tensor as pt
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.types import CompileResultWAP
 from numba.extending import intrinsic
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from bayes_regime.inference.jit import LOGLIK, VECTOR, address_of
 from bayes_regime.inference.link import pull_back, to_theta
-
-_VECTOR = numba.float64[::1]
 
 # `perform`, for Numba, which needs the number of blocks spelt out.
 _SOURCE = """
@@ -91,9 +89,9 @@ def _numba_call(op: LogLikelihood, node: Apply, **kwargs: Any) -> tuple[Any, str
     )
     names = {
         "np": np,
-        "to_theta": _by_symbol(to_theta, _VECTOR(_VECTOR, _VECTOR)),
-        "loglik": _by_symbol(op.loglik, numba.float64(_VECTOR, _VECTOR, _VECTOR)),
-        "pull_back": _by_symbol(pull_back, _VECTOR(_VECTOR, _VECTOR, _VECTOR)),
+        "to_theta": _by_symbol(to_theta, VECTOR(VECTOR, VECTOR)),
+        "loglik": _by_symbol(op.loglik, LOGLIK),
+        "pull_back": _by_symbol(pull_back, VECTOR(VECTOR, VECTOR, VECTOR)),
     }
     function = compile_numba_function_src(source, "log_likelihood", globals() | names)
     return numba_njit(function), hashlib.sha256((op.module + source).encode()).hexdigest()
@@ -106,8 +104,7 @@ def _by_symbol(kernel: Any, signature: Any) -> Any:
     leave a stale copy in PyTensor's disk cache when the kernel changes.
     """
     symbol = f"{kernel.__module__}.{kernel.__name__}".replace(".", "_")
-    address = CompileResultWAP(kernel.get_compile_result(signature)).address
-    llvmlite.binding.add_symbol(symbol, address)
+    llvmlite.binding.add_symbol(symbol, address_of(kernel, signature))
 
     def code(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         arrays = cgutils.unpack_tuple(builder, arguments[0])

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import minimize
 
 from bayes_regime.arrays import Array, Params
+from bayes_regime.inference import bfgs, coordinates
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.space import Space
 
@@ -40,7 +40,7 @@ class Estimate:
     def theta_root(self) -> Array:
         """A root of the covariance of theta, by the delta method."""
         raw = self.space.constrain(self.u)
-        return self.space.pull_back(raw, np.eye(self.space.size)) @ self.root
+        return np.array([self.space.pull_back(raw, row) for row in np.eye(len(raw))]) @ self.root
 
     def standard_errors(self) -> Params:
         """NaN for whatever is held."""
@@ -62,7 +62,7 @@ class Estimate:
 
     def draw(self, size: int, rng: np.random.Generator) -> Params:
         """Draws from the normal approximation, resampled by likelihood."""
-        normal = rng.standard_normal((size, self.root.shape[1]))
+        normal = rng.standard_normal(((size + 1) // 2, self.root.shape[1]))
         normal = np.concatenate([normal, -normal])
         # A log-scale or a logit that is barely determined would waste most draws on absurd values.
         reach = np.linalg.norm(self.root[~self.space.has_support("real")], axis=0)
@@ -70,7 +70,7 @@ class Estimate:
         normal *= determined
         steps = normal @ (self.root / np.maximum(reach / 2, 1)).T
         u = np.where(self.boundary, self.u, np.clip(self.u + steps, *self.space.bounds))
-        theta = self.space.from_raw(self.space.constrain(u))
+        theta = self.space.from_raw(np.array([self.space.constrain(row) for row in u]))
         # Towards zero the likelihood of a scale levels off, so it is weighed on the scale itself.
         jacobian = u[:, self.space.has_support("nonnegative") & ~self.boundary].sum(axis=1)
         log_weight = self.loglik(theta) + jacobian + 0.5 * (normal**2).sum(axis=1)
@@ -84,46 +84,12 @@ class Estimate:
 
 
 def climb(space: Space, likelihood: Likelihood, theta: Array) -> tuple[Array, list[float]]:
-    """L-BFGS from ``theta``: the local maximum, and the log-likelihood after each step.
-
-    A scale that may be zero is climbed as a signed number. The likelihood is even in it, so
-    zero is an ordinary point, where a log-scale would be an endless plateau.
-    """
-    signed = space.has_support("nonnegative")
-    lower, upper = (
-        np.where(signed, s * np.inf, b) for s, b in zip((-1, 1), space.bounds, strict=True)
-    )
-    folded = signed.nonzero()[0]
-
-    def to_u(x: Array) -> Array:
-        if not len(folded):
-            return x
-        u = x.copy()
-        u[folded] = np.log(np.abs(x[folded]) + 1e-100)
-        return u
-
-    def objective(x: Array) -> tuple[float, Array]:
-        value, gradient = _evaluate(space, likelihood, to_u(x))
-        gradient[folded] /= x[folded] + 1e-100
-        if not np.isfinite(value + gradient.sum()):
-            return 1e10, np.zeros(len(x))
-        # Measured from the start, so that the stopping rule does not depend on the units.
-        return base - value, -gradient
-
-    start = space.unconstrain(space.to_raw(theta))
-    base = _evaluate(space, likelihood, start)[0]
-    start[folded] = np.exp(start[folded])
-    history = [base]
-    result = minimize(
-        objective,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=list(zip(lower, upper, strict=True)),
-        callback=lambda intermediate_result: history.append(base - intermediate_result.fun),
-        options={"ftol": 1e-9, "gtol": 1e-5, "maxiter": 1000, "maxcor": 30},
-    )
-    return space.from_raw(space.constrain(to_u(result.x))), history
+    """BFGS from ``theta``: the local maximum, and the log-likelihood after each step."""
+    u, signed = space.unconstrain(space.to_raw(theta)), space.has_support("nonnegative")
+    u[signed] = np.exp(u[signed])
+    history = bfgs.maximize(u, space.climbing_chart, likelihood.address, likelihood.data)
+    u[signed] = np.abs(u[signed])
+    return space.from_raw(coordinates.constrain(u, space.climbing_chart)), history.tolist()
 
 
 def finish(
@@ -153,11 +119,7 @@ def finish(
 
 
 def _evaluate(space: Space, likelihood: Likelihood, u: Array) -> tuple[float, Array]:
-    raw = space.constrain(u)
-    value, gradient = likelihood.value_and_gradient(space.from_raw(raw))
-    if not np.isfinite(gradient).all():
-        return -np.inf, np.zeros(len(u))
-    return value, space.pull_back(raw, gradient)
+    return coordinates.evaluate(u, space.chart, likelihood.address, likelihood.data)
 
 
 def _snap_to_boundary(space: Space, likelihood: Likelihood, u: Array) -> tuple[Array, Array]:

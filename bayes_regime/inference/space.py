@@ -12,6 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from bayes_regime.arrays import Array, Params
+from bayes_regime.inference import coordinates
+from bayes_regime.inference.jit import pack
 from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.priors import Prior
 
@@ -99,17 +101,8 @@ class Space:
         return np.linalg.solve(matrix, (theta - shift).T).T
 
     def constrain(self, u: Array) -> Array:
-        """u to raw, over the last axis."""
-        raw = u.copy()
-        for p, at in self._constrained:
-            if p.support == "correlation":
-                raw[..., at] = np.tanh(u[..., at])
-            elif p.support == "simplex":
-                odds = np.exp(u[..., at]).reshape(*u.shape[:-1], *p.shape)
-                raw[..., at] = (odds / odds.sum(-1, keepdims=True)).reshape(*u.shape[:-1], -1)
-            else:
-                raw[..., at] = p.unit * np.exp(u[..., at])
-        return raw
+        """u to raw."""
+        return coordinates.constrain(np.array(u, float), self.chart)
 
     def unconstrain(self, raw: Array) -> Array:
         """raw to u, moved inside the optimiser's bounds."""
@@ -122,19 +115,30 @@ class Space:
         return np.clip(u, *self.bounds)
 
     def pull_back(self, raw: Array, gradient: Array) -> Array:
-        """A gradient in theta (over the last axis) as a gradient in u."""
-        out = gradient @ self.affine[1]
+        """A gradient in theta as a gradient in u."""
+        return coordinates.pull_back(raw, self.chart, gradient)
+
+    @cached_property
+    def chart(self) -> Array:
+        return self._chart(coordinates.LOG)
+
+    @cached_property
+    def climbing_chart(self) -> Array:
+        return self._chart(coordinates.SIGNED)
+
+    def _chart(self, nonnegative: int) -> Array:
+        kinds = {"positive": coordinates.LOG, "nonnegative": nonnegative}
+        kinds |= {"correlation": coordinates.TANH, "simplex": coordinates.LOGIT}
+        kind, unit, row = (
+            np.full(self.size, coordinates.REAL),
+            np.ones(self.size),
+            np.arange(self.size),
+        )
         for p, at in self._constrained:
-            if p.support == "correlation":
-                out[..., at] *= 1 - raw[at] ** 2
-            elif p.support == "simplex":
-                rows = raw[at].reshape(p.shape)
-                scaled = out[..., at].reshape(*out.shape[:-1], *p.shape) * rows
-                scaled -= rows * scaled.sum(axis=-1, keepdims=True)
-                out[..., at] = scaled.reshape(*out.shape[:-1], -1)
-            else:
-                out[..., at] *= raw[at]
-        return out
+            kind[at], unit[at] = kinds[p.support], p.unit
+            if p.support == "simplex":
+                row[at] -= np.arange(p.size) % p.shape[1]
+        return pack(kind, unit, row, *self.bounds, *self.affine)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The MLE: short EM runs from many starts, longer ones from the best, then a climb."""
+"""The MLE: short EM runs from many starts, then a quasi-Newton climb from the best of them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from bayes_regime.msar.filter import Filtered
 if TYPE_CHECKING:
     from bayes_regime.msar.problem import MSARProblem
 
-_STARTS, _SHORT_RUN, _FINALISTS, _LONG_RUN = 12, 6, 4, 10
+_STARTS, _EM_STEPS, _FINALISTS = 12, 3, 8
 
 
 class Optimum(NamedTuple):
@@ -29,22 +29,20 @@ def local_optima(problem: MSARProblem, given: Array | None = None) -> list[Optim
     """Best first. With ``given``, the one optimum that it leads to."""
     em = EM(problem)
 
-    def run(start: Optimum, iterations: int) -> Optimum:
-        theta, history = em.run(start.theta, iterations, 1e-3)
-        steps = start.history[:-1] + [("EM", value) for value in history]
-        return Optimum(theta, steps, _merit(problem, theta, history[-1]))
+    def run(theta: Array) -> Optimum:
+        theta, history = em.run(theta, _EM_STEPS, 1e-3)
+        return Optimum(theta, [("EM", v) for v in history], _merit(problem, theta, history[-1]))
 
     def top(start: Optimum) -> Optimum:
         theta, history = climb(problem.default_space, problem.likelihood, start.theta)
-        steps = start.history + [("L-BFGS", v) for v in history if v > start.history[-1][1]]
+        steps = start.history + [("BFGS", v) for v in history if v > start.history[-1][1]]
         return Optimum(theta, steps, _merit(problem, theta, history[-1]))
 
     def ranked(optima: Iterator[Optimum]) -> list[Optimum]:
         return sorted(optima, key=lambda optimum: -optimum.merit)
 
     starts = _starts(problem, em) if given is None else [given]
-    short = ranked(run(Optimum(theta, [], 0.0), _SHORT_RUN) for theta in starts)
-    return ranked(top(run(start, _LONG_RUN)) for start in _distinct(problem, short))
+    return ranked(map(top, _distinct(problem, ranked(map(run, starts)))))
 
 
 def _distinct(problem: MSARProblem, ranked: list[Optimum]) -> list[Optimum]:

@@ -137,6 +137,8 @@ def _by_offset(index: pd.Index) -> Calendar | None:
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 5:
         return None
     local = index.tz_localize(None)
+    if (local.day == 1).all():
+        return None
     stated = index.freqstr or pd.infer_freq(local[:100]) or ""
     twice = ["SMS", "SME"] if 13 <= (local[1] - local[0]).days <= 17 else []
     for name in [stated] if stated.startswith(("WOM", "LWOM", "bh", "SM")) else twice:
@@ -203,6 +205,8 @@ def _stepped(calendar: Calendar, index: pd.Index) -> Calendar:
 
 
 def _month_anchor(local: pd.DatetimeIndex) -> str | int:
+    if (local.day == 1).all():
+        return "start"
     days = local.normalize()
     first = days - pd.to_timedelta(days.day - 1, "D")
     day = int(np.bincount(days.day).argmax())

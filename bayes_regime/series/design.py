@@ -85,18 +85,15 @@ class Design:
                 f"transition_exog names {listing(absent)}, but exog has "
                 f"{listing(list(exog.columns)) or 'no columns'}."
             )
-        if not len(exog.columns):
-            return self._rows(ordinals, self.dates, exog)
         uncovered = ~np.isin(ordinals, exog.index) & np.isfinite(self.z)
-        if uncovered.any():
+        if len(exog.columns) and uncovered.any():
             raise InputError(
                 f"exog ({listing(list(exog.columns))}) has no row for "
                 f"{show_dates(self.dates[uncovered])}. It must cover every date of the series."
             )
-        _require_known(
-            exog.reindex(ordinals)[list(self.drivers)], self.dates, "The transitions need"
-        )
-        return self._rows(ordinals, self.dates, exog)
+        rows = self._rows(ordinals, self.dates, exog)
+        _require_known(rows.drivers, self.drivers, self.dates, "The transitions need")
+        return rows
 
     def future(self, horizon: int, exog: Any = None) -> Rows:
         """The next rows, with regressors from ``exog``, or else those given at the fit."""
@@ -107,9 +104,10 @@ class Design:
             raise InputError("This model was fitted without regressors, so it can use no exog.")
         if exog is not None:
             table = as_regressors(exog, calendar, ordinals, table.columns)
-        table = table.reindex(index=ordinals, columns=self.observations.exog.columns)
-        _require_known(table, dates, "The forecast needs")
-        return self._rows(ordinals, dates, table)
+        rows = self._rows(ordinals, dates, table)
+        known = np.hstack([rows.regressors, rows.drivers])
+        _require_known(known, self.regressors + self.drivers, dates, "The forecast needs")
+        return rows
 
     def head(self, rows: int) -> "Design":
         """On the first ``rows`` of the original series."""
@@ -132,8 +130,7 @@ class Design:
                 f"series up to a date with {len(y)} known values in a row."
             )
         recent = self.rows[len(self.rows) - regressor_lags :]
-        table = pd.DataFrame(recent.regressors, columns=list(self.regressors))
-        _require_known(table, recent.dates, "The forecast's lags need")
+        _require_known(recent.regressors, self.regressors, recent.dates, "The forecast's lags need")
 
     def restore(self, paths: Array, start: int) -> tuple[Array, Array]:
         """Paths of z from row ``start`` on, in the units of y; and where they left its domain."""
@@ -146,10 +143,12 @@ class Design:
         return tr.unbend(self.transform, values + carried)[0]
 
     def _rows(self, ordinals: Array, dates: pd.Index, exog: pd.DataFrame) -> Rows:
+        # The extra last row and column are NaN, and are what a missing date or name looks up.
+        values = np.pad(exog.to_numpy(dtype=float), (0, 1), constant_values=np.nan)
+        values, place = values[exog.index.get_indexer(ordinals)], {n: i for i, n in enumerate(exog)}
+
         def columns(names: tuple[str, ...]) -> Array:
-            if not names:
-                return np.empty((len(dates), 0))
-            return np.array(exog.reindex(ordinals)[list(names)], dtype=float, order="C")
+            return np.ascontiguousarray(values[:, [place.get(name, -1) for name in names]])
 
         season = np.empty((len(dates), 0))
         if self.period:
@@ -166,13 +165,13 @@ def season_basis(period: int) -> Array:
     )
 
 
-def _require_known(table: pd.DataFrame, dates: pd.Index, who: str) -> None:
-    missing = table.isna().to_numpy()
+def _require_known(values: Array, names: tuple[str, ...], dates: pd.Index, who: str) -> None:
+    missing = np.isnan(values)
     if missing.any():
         needed = dates[missing.any(axis=1)]
+        columns = [repr(name) for name, gap in zip(names, missing.T, strict=True) if gap.any()]
         span = f"{show_date(needed[0])} to {show_date(needed[-1])} ({len(needed)} dates)"
         raise InputError(
-            f"{who} {listing([repr(name) for name in table.columns[missing.any(axis=0)]], 20)} for "
-            f"{span if len(needed) > 3 else show_dates(needed)}. Pass them in exog, a DataFrame "
-            "with those columns and dates."
+            f"{who} {listing(columns, 20)} for {span if len(needed) > 3 else show_dates(needed)}. "
+            "Pass them in exog, a DataFrame with those columns and dates."
         )

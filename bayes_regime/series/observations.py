@@ -149,8 +149,9 @@ def _as_numbers(column: pd.Series, index: pd.Index, name: str) -> Array:
             f"{name} holds {column.dtype} values, not real numbers. Dates belong in the index: "
             "use set_index, or leave the column out."
         )
-    numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    text = np.isnan(numbers) & column.notna().to_numpy()
+    parsed = column if column.dtype == float else pd.to_numeric(column, errors="coerce")
+    numbers = parsed.to_numpy(dtype=float, na_value=np.nan)
+    text = np.isnan(numbers) & ~pd.isna(column.array)
     if text.any():
         raise InputError(
             f"{name} holds {column.iloc[text.argmax()]!r} at {show_date(index[text.argmax()])}, "

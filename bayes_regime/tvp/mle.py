@@ -23,7 +23,7 @@ def local_optima(
     starts = [*_starts(problem), *([] if given is None else [given])]
     climbs = [climb(problem.default_space, problem.likelihood, theta) for theta in starts]
     ranked = sorted(climbs, key=lambda result: -result[1][-1])
-    return [(theta, [("L-BFGS", value) for value in history]) for theta, history in ranked]
+    return [(theta, [("BFGS", value) for value in history]) for theta, history in ranked]
 
 
 def _starts(problem: TVPProblem) -> Iterator[Array]:
