@@ -109,9 +109,7 @@ def test_analyze_takes_future_regressors_from_the_file(tmp_path):
     assert {"report.html", "recipe.toml", "recipe_data.csv", "fit_tvp.nc"} < {
         f.name for f in (tmp_path / "out").iterdir()
     }
-    assert "sales, price" in command("analyze", tmp_path / "coal.csv", status=2).replace(
-        "'", ""
-    ).replace(" and", ",")
+    assert '"sales", "price"' in command("analyze", tmp_path / "coal.csv", status=2)
 
 
 def test_a_long_file_is_many_series_and_names_stay_text(tmp_path):

@@ -58,7 +58,7 @@ def write(
 
 
 def read(path: str | os.PathLike[str], families: Mapping[str, type]) -> Any:
-    header, groups = _verified(Path(path))
+    header, groups = _verified(Path(path).expanduser())
     model = from_spec(header["model"], families)
     observations = _observations(groups["series"], header)
     transform = Transform(**header["transform"])

@@ -19,9 +19,8 @@ from bayes_regime.arrays import Array
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk."""
     # NUTS tries extreme values: a division by zero must give inf, not an exception.
+    # No fastmath: its last digits would depend on whether a kernel was compiled or loaded.
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
-    # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
-    options["fastmath"] = {"reassoc", "contract", "nsz"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

@@ -1,8 +1,12 @@
 """Special functions for kernels. The C library's ``exp`` takes one number at a time."""
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import float64
+from numba.extending import intrinsic
 
 from bayes_regime.arrays import Array
 from bayes_regime.inference.jit import kernel
@@ -10,6 +14,35 @@ from bayes_regime.inference.jit import kernel
 LOG_2PI = math.log(2 * math.pi)
 _LOG_2 = math.log(2)
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+
+
+@intrinsic
+def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in one instruction where the processor has one."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", kind.args[:1], kind), arguments
+        )
+
+    return float64(float64, float64, float64), code
+
+
+@kernel
+def sum_of(values: Array) -> float:
+    """In four running sums, which the processor can add side by side."""
+    a = b = c = d = 0.0
+    for i in range(len(values) // 4):
+        a, b, c, d = (
+            a + values[4 * i],
+            b + values[4 * i + 1],
+            c + values[4 * i + 2],
+            d + values[4 * i + 3],
+        )
+    for i in range(len(values) // 4 * 4, len(values)):
+        a += values[i]
+    return (a + b) + (c + d)
 
 
 @kernel
@@ -29,7 +62,7 @@ def exp_in_place(values: Array) -> None:
             r = x - n * _LOG_2
             series = 0.0
             for coefficient in _TAYLOR:
-                series = series * r + coefficient
+                series = _multiply_add(series, r, coefficient)
             block[i] = series
             powers[i] = np.int32(n) if n == n else 0
         for i in range(len(block)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.inference.jit import kernel, matrix, vector
+from bayes_regime.inference.vectormath import sum_of
 from bayes_regime.msar.emission import DRIVERS, SIGMA, TRANSITION
 
 
@@ -86,10 +87,7 @@ def chain_score(data: Array, p: Array, share: Array, smoothed: Array, gradient: 
             for t in range(rows):
                 flow[i, j, t] += smoothed[move, t]
         else:
-            total = 0.0
-            for t in range(rows):
-                total += smoothed[move, t]
-            flow[i, j, 0] += total
+            flow[i, j, 0] += sum_of(smoothed[move])
     _add_start_flow(p, share, first, flow)
     if not terms:
         for entry in range(len(at)):

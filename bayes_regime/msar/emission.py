@@ -14,7 +14,7 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.inference.jit import kernel, matrix, parts, vector
-from bayes_regime.inference.vectormath import LOG_2PI, digamma, exp_in_place
+from bayes_regime.inference.vectormath import LOG_2PI, digamma, exp_in_place, sum_of
 
 # The packed data. COEF, AR, SIGMA, NU and TRANSITION are positions in theta: a parameter that
 # does not switch has the same position for every regime.
@@ -102,26 +102,28 @@ def scale_score(theta: Array, data: Array, e: Array, weight: Array, gradient: Ar
     per_regime = states // len(sigma)
     for k in range(len(sigma)):
         scale = theta[int(sigma[k])]
-        precision, mass, squares, logs = 1 / scale**2, 0.0, 0.0, 0.0
+        precision, logs = 1 / scale**2, 0.0
+        mass, squares = np.zeros(rows), np.zeros(rows)  # by row, so that the loops vectorise
         for s in range(k * per_regime, (k + 1) * per_regime):
             if len(nu_at):
                 for t in range(rows):
                     w, z2 = weight[s, t] * scored[t], e[s, t] ** 2 * precision
-                    mass += w
+                    mass[t] += w
                     logs += w * math.log1p(z2 / nu)
                     w *= (nu + 1) / (nu + z2)
-                    squares += w * z2
+                    squares[t] += w * z2
                     e[s, t] *= -w * precision
             else:
                 for t in range(rows):
-                    w = weight[s, t] * scored[t]
-                    mass += w
-                    squares += w * e[s, t] ** 2 * precision
-                    e[s, t] *= -w * precision
-        gradient[int(sigma[k])] += (squares - mass) / scale
+                    w, pull = weight[s, t] * scored[t], e[s, t] * precision
+                    mass[t] += w
+                    squares[t] += w * pull * e[s, t]
+                    e[s, t] = -w * pull
+        count, square = sum_of(mass), sum_of(squares)
+        gradient[int(sigma[k])] += (square - count) / scale
         if len(nu_at):
             slope = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / nu
-            gradient[int(nu_at[0])] += 0.5 * (mass * slope - logs + squares / nu)
+            gradient[int(nu_at[0])] += 0.5 * (count * slope - logs + square / nu)
 
 
 @kernel
@@ -129,31 +131,34 @@ def mean_score(theta: Array, data: Array, d: Array, slope: Array, gradient: Arra
     """Add the gradient in coef and ar from ``slope``, that in e: `residuals` in reverse."""
     x, coef, ar = matrix(data, X), matrix(data, COEF), matrix(data, AR)
     (regimes, order), rows = ar.shape, slope.shape[1]
-    in_d, merged = np.zeros((regimes, rows)), np.empty(rows)
+    in_d, merged, terms = np.zeros((regimes, rows)), np.empty(rows), np.zeros(rows)
     per_regime = len(slope) // regimes
     for lag in range(order, 0, -1):
         per_regime //= regimes
         for parent in range(regimes * per_regime):
             at = int(ar[parent // per_regime, lag - 1])
-            a, total = theta[at], 0.0
+            a = theta[at]
             for t in range(rows):
                 merged[t] = 0.0
             for k in range(regimes):
                 child = parent * regimes + k
                 for t in range(rows):
-                    merged[t] += slope[child, t]
-                    total += slope[child, t] * d[lag, k, t]
-                    in_d[k, t] -= a * slope[child, t]
-            gradient[at] -= total
+                    g = slope[child, t]
+                    merged[t] += g
+                    terms[t] += g * d[lag, k, t]
+                    in_d[k, t] -= a * g
             for t in range(rows):
                 slope[parent, t] = merged[t]
+            if (parent + 1) % per_regime == 0:  # the last state of this regime
+                gradient[at] -= sum_of(terms)
+                for t in range(rows):
+                    terms[t] = 0.0
         for k in range(regimes):  # one row further back, as in Horner's rule
             for t in range(rows - 1):
                 in_d[k, t] = in_d[k, t + 1]
             in_d[k, rows - 1] = 0.0
     for k in range(regimes):
         for j in range(len(x)):
-            total = 0.0
             for t in range(rows):
-                total += (in_d[k, t] + slope[k, t]) * x[j, t]
-            gradient[int(coef[k, j])] -= total
+                terms[t] = (in_d[k, t] + slope[k, t]) * x[j, t]
+            gradient[int(coef[k, j])] -= sum_of(terms)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.inference.jit import kernel
-from bayes_regime.inference.vectormath import sum_of_logs
+from bayes_regime.inference.vectormath import sum_of, sum_of_logs
 from bayes_regime.msar.chain import chain_score, stationary, transitions
 from bayes_regime.msar.emission import densities, mean_score, residuals, scale_score
 
@@ -138,10 +138,7 @@ def loglik(theta: Array, data: Array, gradient: Array) -> float:
         chain_score(data, p, share, weight, gradient)
         scale_score(theta, data, e, by_state(weight, len(e)), gradient)
         mean_score(theta, data, d, e, gradient)
-    total = 0.0
-    for t in range(len(peak)):
-        total += peak[t]
-    return total + sum_of_logs(relative)
+    return sum_of(peak) + sum_of_logs(relative)
 
 
 class Filtered(NamedTuple):

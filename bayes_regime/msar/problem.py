@@ -52,6 +52,10 @@ class MSARProblem(RegimeProblem):
     def cells(self) -> int:
         return self.model.regimes ** (max(self.memory, 1) + 1)
 
+    @property
+    def cells_to_estimate(self) -> int:
+        return self.cells * (self.memory + 2)
+
     @cached_property
     def switching(self) -> tuple[str, ...]:
         """What the model asks to switch, and has."""

@@ -134,18 +134,27 @@ def infer_calendar(index: pd.Index) -> Calendar:
 
 def _by_offset(index: pd.Index) -> Calendar | None:
     """Frequencies with no even unit: twice a month, "the first Friday", business hours."""
-    if not isinstance(index, pd.DatetimeIndex) or len(index) < 5:
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 10:
         return None
     local = index.tz_localize(None)
-    if (local.day == 1).all():
-        return None
-    stated = index.freqstr or pd.infer_freq(local[:100]) or ""
-    twice = ["SMS", "SME"] if 13 <= (local[1] - local[0]).days <= 17 else []
-    for name in [stated] if stated.startswith(("WOM", "LWOM", "bh", "SM")) else twice:
-        if pd.date_range(local[0], periods=len(local), freq=name).equals(local):
-            first = int(local.as_unit("us").asi8[0])
-            return Calendar("offset", 1, name, first, _zone_name(index), resolution=index.unit)
+    stated = index.freqstr or _unstated_offset(local)
+    if stated.startswith(("WOM", "LWOM", "bh", "SM")) and _follows(local, stated):
+        first = int(local.as_unit("us").asi8[0])
+        return Calendar("offset", 1, stated, first, _zone_name(index), resolution=index.unit)
     return None
+
+
+def _unstated_offset(local: pd.DatetimeIndex) -> str:
+    first, days = local[0], (local[1] - local[0]).days
+    weekday = first.day_name()[:3].upper()
+    guesses = ["bh"] if days == 0 else ["SMS", "SME"] if 13 <= days <= 17 else []
+    if days in (28, 35) and np.ptp(local.day_of_week) == 0:
+        guesses = [f"WOM-{min((first.day + 6) // 7, 4)}{weekday}", f"LWOM-{weekday}"]
+    return next((name for name in guesses if _follows(local[:50], name)), "")
+
+
+def _follows(local: pd.DatetimeIndex, offset: str) -> bool:
+    return bool(pd.date_range(local[0], periods=len(local), freq=offset).equals(local))
 
 
 def _by_spacing(index: pd.Index) -> Calendar:

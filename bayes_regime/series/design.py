@@ -173,5 +173,6 @@ def _require_known(values: Array, names: tuple[str, ...], dates: pd.Index, who: 
         span = f"{show_date(needed[0])} to {show_date(needed[-1])} ({len(needed)} dates)"
         raise InputError(
             f"{who} {listing(columns, 20)} for {span if len(needed) > 3 else show_dates(needed)}. "
-            "Pass them in exog, a DataFrame with those columns and dates."
+            "Pass them in exog, a DataFrame with those columns and dates. In a data file, future "
+            "values are rows in which the series itself is blank."
         )

@@ -18,7 +18,7 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.inference.jit import kernel, matrix, parts, vector
-from bayes_regime.inference.vectormath import LOG_2PI, exp_in_place
+from bayes_regime.inference.vectormath import LOG_2PI, exp_in_place, sum_of
 
 # EIGEN is (coefficient, segment); MOMENT (coefficient and w, segment); SQUARES (w and w, segment);
 # SIGMA each segment's place in theta; MEMBERS (regime, split) the segments of each split.
@@ -71,7 +71,7 @@ def segment_densities(theta: Array, data: Array) -> tuple[Array, Array, Array]:
 def split_probabilities(log_p: Array, data: Array) -> tuple[Array, float]:
     """The posterior of each split given theta, and the log-likelihood."""
     members, log_prior = matrix(data, MEMBERS), vector(data, LOG_PRIOR)
-    weight, peak, total = np.empty(len(log_prior)), -np.inf, 0.0
+    weight, peak = np.empty(len(log_prior)), -np.inf
     for s in range(len(weight)):
         weight[s] = log_prior[s]
         for k in range(len(members)):
@@ -80,8 +80,7 @@ def split_probabilities(log_p: Array, data: Array) -> tuple[Array, float]:
     for s in range(len(weight)):
         weight[s] -= peak
     exp_in_place(weight)
-    for s in range(len(weight)):
-        total += weight[s]
+    total = sum_of(weight)
     for s in range(len(weight)):
         weight[s] /= total
     return weight, peak + math.log(total)
@@ -94,16 +93,17 @@ def _season_score(theta: Array, data: Array, weight: Array, mean: Array, gradien
     for c in range(len(weight)):
         weight[c] /= theta[int(at[c])] ** 2
     for i in range(1, terms):
+        slope = np.zeros(len(weight))
         for j in range(terms):
-            row, total = max(i, j) * terms + min(i, j), 0.0
+            row, w = max(i, j) * terms + min(i, j), -theta[j - 1] if j else 1.0
             for c in range(len(weight)):
-                total += weight[c] * squares[row, c]
-            gradient[i - 1] += total * (-theta[j - 1] if j else 1.0)
+                slope[c] += w * squares[row, c]
         for k in range(len(mean)):
-            total = 0.0
             for c in range(len(weight)):
-                total += weight[c] * mean[k, c] * moment[k * terms + i, c]
-            gradient[i - 1] -= total
+                slope[c] -= mean[k, c] * moment[k * terms + i, c]
+        for c in range(len(weight)):
+            slope[c] *= weight[c]
+        gradient[i - 1] = sum_of(slope)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Where a command's data comes from: a file or a bundled dataset, and which part of it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,11 @@ class Source:
 
     def table(self) -> pd.DataFrame:
         """Every series."""
-        whole = (
-            read_table(self.file, **self.reading) if self.file else datasets.load(str(self.dataset))
-        )
-        return self._window(whole, self.end)
+        return self._window(self._whole, self.end)
 
     def series(self) -> tuple[pd.Series, pd.DataFrame | None]:
         """y up to its last value, and the regressors, which may run further."""
-        y, exog = self._from_file(self.file) if self.file else self._from_dataset()
+        y, exog = self._from_file if self.file else self._from_dataset()
         if y.name in self.exog:
             raise InputError(f"{y.name!r} is the series to model, so it cannot be a regressor too.")
         y = self._window(y, self.end)
@@ -45,11 +43,11 @@ class Source:
         if self.column or self.exog or not self.file:
             return False
         try:
-            table = read_table(self.file, **self.reading)
-        except InputError:  # `series` reports it, if it matters to the one column read
-            return False
-        named = str(self.usual_column).casefold() in map(str.casefold, table)
-        return table.attrs["layout"] == "long" or (parallel and table.shape[1] > 1 and not named)
+            self._from_file  # noqa: B018  (it is kept for `series`)
+        except InputError:
+            table = self._whole
+            return table.shape[1] > 1 and (parallel or table.attrs["layout"] == "long")
+        return False
 
     def tidy(self) -> tuple[pd.DataFrame, list[str]]:
         """The data as a plain table, and the reader's notes."""
@@ -57,12 +55,11 @@ class Source:
             wide = self.table()
             long = wide.rename_axis(index="ds", columns="unique_id").unstack().dropna()
             return long.rename("y").reset_index("ds"), wide.attrs["notes"]
-        assert self.file
-        y, exog = self._from_file(self.file)
+        y, exog = self._from_file
         return self._window(pd.concat([y, exog], axis=1), self.end), y.attrs["notes"]
 
     def _from_dataset(self) -> tuple[pd.Series, pd.DataFrame | None]:
-        table = datasets.load(str(self.dataset))
+        table = self._whole
         only = table.columns[0] if table.shape[1] == 1 else None
         column, *exog = (
             one_of(f"a column of {self.dataset}", n, table)
@@ -70,16 +67,23 @@ class Source:
         )
         return table[column], table[exog] if exog else None
 
-    def _from_file(self, file: Path) -> tuple[pd.Series, pd.DataFrame | None]:
+    @cached_property
+    def _whole(self) -> pd.DataFrame:
+        return (
+            read_table(self.file, **self.reading) if self.file else datasets.load(str(self.dataset))
+        )
+
+    @cached_property
+    def _from_file(self) -> tuple[pd.Series, pd.DataFrame | None]:
+        file = str(self.file)
         exog = read_columns(file, self.exog, **self.reading) if self.exog else None
         try:
             return read_series(file, self.column or self.usual_column, **self.reading), exog
         except InputError:
             if self.column or not self.usual_column:
                 raise
-        table = read_table(file, **self.reading)
         taken = {name.casefold() for name in self.exog}
-        others = [name for name in table if name.casefold() not in taken]
+        others = [name for name in self._whole if name.casefold() not in taken]
         return read_series(file, others[0] if len(others) == 1 else None, **self.reading), exog
 
     def _window(self, data: Any, end: Any) -> Any:

@@ -40,7 +40,7 @@ class TVPFit(Fit):
     >>> fit = br.TVP().fit(br.datasets.load("nile")["flow"], method="mle", random_seed=1)
     >>> fit.coefficients().loc[1970, ("intercept", "mean")].round().item()
     798.0
-    >>> fit.disturbances()["intercept"].idxmin().item()  # the Aswan dam
+    >>> int(fit.disturbances()["intercept"].idxmin())  # the year of the sharpest fall
     1899
     >>> fit.sample_coefficients(draws=10, random_seed=1).shape
     (10, 100, 1)

@@ -10,6 +10,15 @@ import xarray as xr
 import bayes_regime as br
 from tests.samples import B_MODEL, switching
 
+SAVED_LOGLIK = {
+    ("msar", "bayes"): -159.97407354,
+    ("msar", "mle"): -156.977330013,
+    ("setar", "bayes"): -828.515743424,
+    ("setar", "mle"): -824.11522616,
+    ("tvp", "bayes"): -952.314798582,
+    ("tvp", "mle"): -952.17566433,
+}
+
 
 @pytest.fixture
 def saved(tmp_path):
@@ -88,6 +97,3 @@ def test_format_1_opens_whole(family, method):
         np.testing.assert_array_equal(fit.idata.posterior[name], values)
     assert fit.summary()["mean"].notna().all()
     assert np.isfinite(fit.forecast(2, random_seed=1).draws).all()
-
-
-SAVED_LOGLIK = {}
