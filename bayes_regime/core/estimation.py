@@ -89,7 +89,9 @@ def _sample(problem: Problem, settings: Settings, seed: int, given: Params) -> R
         starts = space.pack(space.unpack(starts[0]) | given)[None]
     options = {name: value for name, value in vars(settings).items() if name != "method"}
     theta, statistics = sample(model, Link(space), starts, seed=seed, **options)
-    draws = space.unpack(theta.reshape(-1, space.size))
+    draws = space.unpack(
+        problem.mix(theta.reshape(-1, space.size), np.random.default_rng([seed, 1]))
+    )
     return _posterior(problem, draws, settings.chains, statistics, seed)
 
 

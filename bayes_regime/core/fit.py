@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 import os
-import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from bayes_regime.arrays import Array, Draws, Params, Seed, as_draws, count, take, thin
+from bayes_regime.arrays import Array, Params, Seed, as_draws
 from bayes_regime.checks import number, one_of, seed_from, several
 from bayes_regime.core import diagnostics, display, forecasting, idata, storage, summary
 from bayes_regime.core.criteria import information_criteria
 from bayes_regime.core.description import describe
 from bayes_regime.core.diagnostics import Test
-from bayes_regime.core.estimation import Settings
 from bayes_regime.core.forecast import Forecast
 from bayes_regime.core.onestep import OneStep
-from bayes_regime.core.problem import Problem
 from bayes_regime.core.record import Record
-from bayes_regime.core.simulation import replicate, require_room
-from bayes_regime.errors import ExplosiveWarning, RegimeWarning
+from bayes_regime.core.simulation import require_room
+from bayes_regime.core.workings import Workings, announce
 from bayes_regime.inference import stack
 from bayes_regime.inference.priors import Prior
 from bayes_regime.limits import MAX_DRAWS, MAX_HORIZON, whole_number
-from bayes_regime.series.observations import Observations, extend
+from bayes_regime.series.observations import extend
 from bayes_regime.series.transform import Transform
 
 if TYPE_CHECKING:
@@ -39,8 +36,7 @@ _POINTWISE_CELLS = 5_000_000  # draws x rows above which `idata` leaves the poin
 _SCALES = ("original", "transformed")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit(display.Printable):
+class Fit(Workings):
     """A model, its data, and draws of its parameters. Made by ``fit``, ``fix`` or `load`.
 
     A Bayesian fit averages fitted values, residuals and hidden states over its draws. An MLE fit
@@ -62,21 +58,7 @@ class Fit(display.Printable):
     ['kolmogorov_smirnov', 'jarque_bera', 'ljung_box']
     """
 
-    _problem: Any  # the family's Problem
-    _record: Record
-    warnings: tuple[RegimeWarning, ...]
-
     # What was fitted
-
-    @property
-    def model(self) -> Any:
-        """The model that was fitted."""
-        return self._problem.model
-
-    @property
-    def method(self) -> str:
-        """``"bayes"``, ``"mle"`` or ``"fixed"``."""
-        return self._record.method
 
     @property
     def params(self) -> Params:
@@ -247,7 +229,7 @@ class Fit(display.Printable):
         pool = None if one_of("shocks", shocks, ("model", "resampled")) == "model" else self._shocks
         rng = np.random.default_rng(seed_from(random_seed))
         result = forecasting.forecast(self._problem, self._draws, rows, size, rng, pool)
-        _warn(result.warnings, stacklevel=3)
+        announce(result.warnings, stacklevel=3)
         return result
 
     def impulse_response(
@@ -333,13 +315,14 @@ class Fit(display.Printable):
             self._training, self._problem, self._record, self.summary(), self.loglik, self.warnings
         )
 
+    @cached_property
+    def _criteria(self) -> dict[str, float]:
+        return information_criteria(self._mle.loglik, self._n_parameters, self.nobs)
+
     # What a family adds or refines
 
     @abstractmethod
     def _overview(self) -> Figure: ...
-
-    def _family_trouble(self) -> list[RegimeWarning]:
-        return []
 
     def _aligned(self, mle: Record, posterior: Params) -> tuple[Params, Params]:
         """The MLE and its standard errors, with regimes labelled as in the posterior."""
@@ -355,116 +338,3 @@ class Fit(display.Printable):
     @property
     def _lags_estimated(self) -> int:
         return 0 if self.method == "fixed" else self._problem.order
-
-    @cached_property
-    def _entries(self) -> pd.DataFrame:
-        return summary.entries(self._shown, self._draws)
-
-    # Shared workings
-
-    @cached_property
-    def _training(self) -> Problem:
-        return self._problem.head(self._record.trained)
-
-    @property
-    def _shown(self) -> list[Any]:
-        return self._training.estimated
-
-    @cached_property
-    def _draws(self) -> Draws:
-        if self._record.draws is not None:
-            return self._record.draws
-        return self._training.estimate.draw(self._record.size, self._record.rng("draws"))
-
-    @property
-    def _central(self) -> Draws:
-        """What results by date are averaged over."""
-        if self.method == "bayes":
-            return self._problem.affordable(self._draws)
-        return as_draws(self._record.params)
-
-    @cached_property
-    def _shocks(self) -> Array:
-        """Residuals on the scale of the model's unit noise."""
-        z = self._problem.design.z[self._problem.scored]
-        return self._average(lambda step: step.unit_shock(z), thin(self._central, 200))
-
-    @cached_property
-    def _convergence(self) -> pd.DataFrame:
-        return summary.convergence(self._entries, self._record.chains)
-
-    @cached_property
-    def _mle(self) -> Self:
-        """On all the rows that this fit has."""
-        if self._training is self._problem:
-            return self._training_mle
-        return self.model._estimate(self._problem, Settings(), self._record.seed)
-
-    @cached_property
-    def _training_mle(self) -> Self:
-        if self.method == "mle":
-            return self
-        return self.model._estimate(self._training, Settings(), self._record.seed)
-
-    @cached_property
-    def _posterior(self) -> Self:
-        if self.method == "bayes":
-            return self
-        fit = self.model._estimate(self._training, self.model._settings("bayes"), self._record.seed)
-        return fit._announce()
-
-    @cached_property
-    def _criteria(self) -> dict[str, float]:
-        return information_criteria(self._mle.loglik, self._n_parameters, self.nobs)
-
-    @property
-    def _n_parameters(self) -> int:
-        transform = self.model.transform
-        return self._problem.n_parameters + int(bool(transform and transform.boxcox == "auto"))
-
-    def _through(self, observations: Observations) -> Self:
-        problem = self.model._bind(replace(self._problem.design, observations=observations))
-        return type(self)(problem, replace(self._record, draws=self._draws), self.warnings)
-
-    def _average(self, formula: Callable[[OneStep], Array], draws: Draws | None = None) -> Array:
-        draws = draws or self._central
-        steps = map(self._problem.one_step, self._problem.chunks(draws))
-        return reduce(np.add, (formula(step).sum(axis=0) for step in steps)) / count(draws)
-
-    def _replicated(self, size: int, seed: int) -> tuple[pd.Series, pd.DataFrame]:
-        problem, rng = self._problem, np.random.default_rng(seed)
-        which = rng.integers(count(self._draws), size=whole_number("draws", size, 2, MAX_DRAWS))
-        z = problem.design.z[problem.first_row :]
-        series = np.where(np.isnan(z), np.nan, replicate(problem, take(self._draws, which), rng))
-        return diagnostics.features(z[None]).iloc[0], diagnostics.features(series)
-
-    def _dated(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, self._problem.design.dates[self._problem.scored], name=name)
-
-    def _with_gaps(self, series: pd.Series) -> pd.Series:
-        return series.reindex(self._problem.design.dates).loc[series.index[0] : series.index[-1]]
-
-    def _examined(self, known: Iterable[RegimeWarning]) -> Self:
-        """Record all the trouble with a fit that has just been made."""
-        trouble = [*self._family_trouble(), *known]
-        if self.method == "bayes":
-            trouble += summary.sampler_trouble(self._convergence, self._record)
-        if self._problem.is_stable(thin(self._central, 200)).mean() < 0.5:
-            on = " of the differenced series" if self._problem.design.offset else ""
-            trouble.append(
-                ExplosiveWarning(
-                    f"The estimated AR terms{on} are explosive, so forecasts will run away. Use a "
-                    "lower order, firmer priors on them, or a transform that removes the growth."
-                )
-            )
-        object.__setattr__(self, "warnings", tuple(trouble))
-        return self
-
-    def _announce(self) -> Self:
-        _warn(self.warnings, stacklevel=4)
-        return self
-
-
-def _warn(trouble: Iterable[RegimeWarning], stacklevel: int) -> None:
-    for warning in trouble:
-        warnings.warn(type(warning)(*warning.args), stacklevel=stacklevel)

@@ -133,6 +133,10 @@ class Problem(ABC):
         """The PyMC model's named variables, with regimes in order."""
         return named
 
+    def mix(self, theta: Array, rng: np.random.Generator) -> Array:
+        """NUTS's draws (rows of theta), after any moves that NUTS itself cannot make."""
+        return theta
+
     def complete(self, draws: Draws, rng: np.random.Generator, *, prior: bool = False) -> Draws:
         """Whole, labelled draws from those of `sampled_space`."""
         return draws

@@ -156,7 +156,7 @@ def coefficient_space(
 
 def lag_spread(lags: Array) -> Array:
     """The prior standard deviation of an AR coefficient."""
-    return 0.75 / np.sqrt(lags)
+    return 0.6 / lags**0.75
 
 
 def season_parameter(linear: Linear) -> list[Parameter]:

@@ -103,6 +103,12 @@ def evaluate(outputs: Any) -> Any:
     return interpreted([], outputs)()
 
 
+def log_density(parameter: Parameter) -> Callable[[Array], Array]:
+    """The prior's, for values (row, entry)."""
+    values = pt.matrix()
+    return interpreted([values], pm.logp(distribution(parameter), values - parameter.floor))
+
+
 def cumulative(parameter: Parameter) -> Callable[[Array], Array]:
     """The prior's distribution function, for values (row, entry)."""
     values = pt.matrix()

@@ -1,9 +1,6 @@
 """The EM algorithm, as conditional maximisations that each raise the expected log-likelihood."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +9,7 @@ from bayes_regime.inference.jit import matrix, vector
 from bayes_regime.msar import emission
 from bayes_regime.msar.chain import stationary, transitions
 from bayes_regime.msar.filter import Filtered, by_state
-
-if TYPE_CHECKING:
-    from bayes_regime.msar.problem import MSARProblem
+from bayes_regime.msar.layout import MSARLayout
 
 _BLOCK_CELLS = 2_000_000
 
@@ -22,7 +17,7 @@ _BLOCK_CELLS = 2_000_000
 class EM:
     """Student-t errors are a scale mixture of normals, whose nu is left to the final climb."""
 
-    def __init__(self, problem: MSARProblem) -> None:
+    def __init__(self, problem: MSARLayout) -> None:
         self.space, self.data = problem.default_space, problem.likelihood.data
         self.regimes = problem.model.regimes
         self.scored = vector(self.data, emission.SCORED)

@@ -1,9 +1,7 @@
 """The MLE: short EM runs from many starts, then a quasi-Newton climb from the best of them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +10,7 @@ from bayes_regime.inference.optimizer import climb
 from bayes_regime.msar.em import EM
 from bayes_regime.msar.emission import residuals
 from bayes_regime.msar.filter import Filtered
-
-if TYPE_CHECKING:
-    from bayes_regime.msar.problem import MSARProblem
+from bayes_regime.msar.layout import MSARLayout
 
 _STARTS, _EM_STEPS, _FINALISTS = 12, 3, 8
 
@@ -25,7 +21,7 @@ class Optimum(NamedTuple):
     merit: float
 
 
-def local_optima(problem: MSARProblem, given: Array | None = None) -> list[Optimum]:
+def local_optima(problem: MSARLayout, given: Array | None = None) -> list[Optimum]:
     """Best first. With ``given``, the one optimum that it leads to."""
     em = EM(problem)
 
@@ -45,7 +41,7 @@ def local_optima(problem: MSARProblem, given: Array | None = None) -> list[Optim
     return ranked(map(top, _distinct(problem, ranked(map(run, starts)))))
 
 
-def _distinct(problem: MSARProblem, ranked: list[Optimum]) -> list[Optimum]:
+def _distinct(problem: MSARLayout, ranked: list[Optimum]) -> list[Optimum]:
     """The best few that explain the data differently; the rest would end in the same place."""
     chosen: list[Optimum] = []
     seen: list[Array] = []
@@ -59,7 +55,7 @@ def _distinct(problem: MSARProblem, ranked: list[Optimum]) -> list[Optimum]:
     return chosen
 
 
-def _merit(problem: MSARProblem, theta: Array, loglik: float) -> float:
+def _merit(problem: MSARLayout, theta: Array, loglik: float) -> float:
     """The log-likelihood, less what a regime gains by fitting a handful of rows exactly.
 
     With switching scales the likelihood has a spike wherever that happens. Those are no estimates.
@@ -76,7 +72,7 @@ def _merit(problem: MSARProblem, theta: Array, loglik: float) -> float:
     return loglik - float(gain[rows < 2 * problem.own_coefficients + 4].sum())
 
 
-def _starts(problem: MSARProblem, em: EM) -> Iterator[Array]:
+def _starts(problem: MSARLayout, em: EM) -> Iterator[Array]:
     """Each guess at the regimes becomes parameters through M steps from a neutral point."""
     space, regimes = problem.default_space, problem.model.regimes
     neutral = space.from_raw(space.constrain(np.zeros(space.size)))
@@ -90,7 +86,7 @@ def _starts(problem: MSARProblem, em: EM) -> Iterator[Array]:
         yield em.maximize(neutral, moves, residuals(neutral, em.data)[0])
 
 
-def _guesses(problem: MSARProblem) -> Iterator[Array]:
+def _guesses(problem: MSARLayout) -> Iterator[Array]:
     """Regimes by row: splits of the data on whatever may switch, then on random blends of that.
 
     The generator's seed is fixed, so the MLE is a function of the data alone.
@@ -111,7 +107,7 @@ def _guesses(problem: MSARProblem) -> Iterator[Array]:
         yield np.searchsorted(cuts, ranks, side="right")[nearest]
 
 
-def _signals(problem: MSARProblem) -> list[Array]:
+def _signals(problem: MSARLayout) -> list[Array]:
     """By scored row: the linear model's score in each kind of parameter that switches."""
     linear, e = problem.linear, problem.linear.residuals()
     signals = {

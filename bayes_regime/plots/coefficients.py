@@ -22,7 +22,7 @@ def coefficient_figure(y: pd.Series, fitted: pd.Series, paths: pd.DataFrame, tit
         x, path = style.times(axes, paths.index), paths[name]
         axes.plot(x, path["mean"], color=style.BLUE)
         axes.fill_between(x, path["lower"], path["upper"], color=style.BLUE, alpha=0.2, linewidth=0)
-        axes.set_ylabel(name)
+        axes.set_ylabel(name if name == "intercept" else f"coefficient on\n{name}")
     panels[0].set_title("Smoothed coefficients, with 90% bands")
     for axes in (top, *panels[:-1]):
         axes.set_xlabel("")

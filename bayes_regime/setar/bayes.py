@@ -1,11 +1,9 @@
 """The tables behind the marginal likelihood, and exact draws of what it sums out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +11,8 @@ from bayes_regime.arrays import Array, Draws, count
 from bayes_regime.errors import InputError
 from bayes_regime.inference.jit import Likelihood, pack
 from bayes_regime.setar.filter import loglik, segment_densities, split_probabilities
+from bayes_regime.setar.layout import SETARLayout
 from bayes_regime.setar.sums import running_sums
-
-if TYPE_CHECKING:
-    from bayes_regime.setar.problem import SETARProblem
 
 MAX_PAIRS = 20_000  # over all delays
 
@@ -45,7 +41,7 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    problem: SETARProblem
+    problem: SETARLayout
 
     @cached_property
     def likelihood(self) -> Likelihood:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
-from bayes_regime.stats.inputs import label, read, require
+from bayes_regime.series.calendar import show_date
+from bayes_regime.stats.inputs import read, require
 from bayes_regime.stats.regression import (
     EXACT_FIT,
     FEWER_LAGS,
@@ -80,7 +81,7 @@ def structural_break(y: ArrayLike, *, lags: int = 1, trim: float = 0.15) -> Brea
         conclusion=conclude(
             p_value,
             "a structural break",
-            f"the likeliest date for one is {label(date)}",
+            f"the likeliest date for one is {show_date(date)}",
             bound_note(p_value, 1 / (PATHS + 1), np.inf),
         ),
         date=date,

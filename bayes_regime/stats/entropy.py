@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_regime.checks import one_of
 from bayes_regime.limits import whole_number
-from bayes_regime.stats.inputs import one_of, read, require
+from bayes_regime.stats.inputs import read, require
 from bayes_regime.stats.regression import complete_rows
 from bayes_regime.stats.result import TestResult, bound_note, conclude
 

@@ -1,6 +1,5 @@
 """Turn what the caller gave into floats with labels, or refuse it."""
 
-from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from numbers import Real
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS, MAX_ROWS
+from bayes_regime.series.calendar import show_dates
 
 
 def read(data: ArrayLike, name: str, *, minimum: int) -> pd.Series:
@@ -58,7 +58,7 @@ def numbers(data: ArrayLike, name: str) -> pd.Series:
     values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if np.isinf(values).any():
         raise InputError(
-            f"{name} is infinite at {listed(series.index[np.isinf(values)])}. "
+            f"{name} is infinite at {show_dates(series.index[np.isinf(values)])}. "
             "Correct those values, or set them to NaN."
         )
     return pd.Series(values, index=series.index)
@@ -82,21 +82,6 @@ def is_constant(values: np.ndarray) -> bool:
     return bool(spread <= 4 * np.finfo(float).eps * np.nanmax(np.abs(values)))
 
 
-def one_of(name: str, value: object, choices: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
-
-
-def label(key: Hashable) -> str:
-    """Write a row's label as a person would: a date without its midnight."""
-    return str(key).removesuffix(" 00:00:00")
-
-
-def listed(labels: pd.Index, most: int = 5) -> str:
-    shown = ", ".join(label(key) for key in labels[:most])
-    return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
-
-
 def _shape(data: ArrayLike) -> tuple[int, ...]:
     try:
         return np.shape(data)
@@ -110,7 +95,7 @@ def _only_numbers(series: pd.Series, name: str) -> pd.Series:
     wrong = series[~missing & ~numeric]
     if len(wrong):
         raise InputError(
-            f"{name} is not a number at {listed(wrong.index)} (found {wrong.iloc[0]!r:.40}). "
+            f"{name} is not a number at {show_dates(wrong.index)} (found {wrong.iloc[0]!r:.40}). "
             "Convert it to numbers, with NaN where a value is missing."
         )
     return series.where(~missing, np.nan)
@@ -133,7 +118,7 @@ def _on_labels(table: pd.DataFrame, name: str, labels: pd.Index, owner: str) -> 
     if table.index.equals(labels):
         return table
     if table.index.has_duplicates:
-        repeated = listed(table.index[table.index.duplicated()].unique())
+        repeated = show_dates(table.index[table.index.duplicated()].unique())
         raise InputError(f"{name} repeats the labels {repeated}. Keep one row for each.")
     if not labels.isin(table.index).any():
         raise InputError(

@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import whole_number
-from bayes_regime.stats.inputs import one_of, read, require
+from bayes_regime.stats.inputs import read, require
 from bayes_regime.stats.regression import (
     EXACT_FIT,
     FEWER_LAGS,

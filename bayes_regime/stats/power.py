@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
-from bayes_regime.stats.inputs import listed, read, require
+from bayes_regime.series.calendar import show_dates
+from bayes_regime.stats.inputs import read, require
 from bayes_regime.stats.regression import FEWER_LAGS, basis, complete_rows, lagged, noise
 from bayes_regime.stats.result import LEVEL, TestResult, conclude
 
@@ -75,7 +76,7 @@ def _profile(series: pd.Series, lags: int) -> Profile:
     if (series <= 0).any():
         raise InputError(
             f"Box-Cox needs positive values, and y is zero or negative at "
-            f"{listed(series.index[series <= 0])}. Add a constant, or leave it untransformed."
+            f"{show_dates(series.index[series <= 0])}. Add a constant, or leave it untransformed."
         )
     values = series.to_numpy()
     rows = complete_rows(values, lags)

@@ -5,17 +5,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.stats.descriptive import autocorrelations
-from bayes_regime.stats.inputs import (
-    numbers,
-    one_of,
-    read,
-    read_beside,
-    require,
-    require_variation,
-)
+from bayes_regime.stats.inputs import numbers, read, read_beside, require, require_variation
 from bayes_regime.stats.regression import EXACT_FIT, FEWER_LAGS, basis, noise, standardize
 from bayes_regime.stats.result import TestResult, bound_note, conclude
 

@@ -9,9 +9,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
-from bayes_regime.stats.inputs import label, one_of, read, require, require_variation
+from bayes_regime.series.calendar import show_date
+from bayes_regime.stats.inputs import read, require, require_variation
 from bayes_regime.stats.regression import FEWER_LAGS, basis, lagged, noise, standardize
 from bayes_regime.stats.result import TestResult, bound_note, conclude
 
@@ -104,7 +106,7 @@ def _longest_stretch(y: ArrayLike) -> tuple[np.ndarray, str]:
         return standardize(series), ""
     i = np.argsort(np.diff(walls), kind="stable")[-1]
     run = series.iloc[walls[i] + 1 : walls[i + 1]]
-    where = f"the longest unbroken stretch of y ({label(run.index[0])} to {label(run.index[-1])})"
+    where = f"the longest unbroken stretch of y ({show_date(run.index[0])} to {show_date(run.index[-1])})"
     require(len(run), SHORTEST, f"values in {where}", "Fill the gaps, or give a longer series.")
     require_variation(run, f"On {where}, it")
     return standardize(run), f"because of gaps, only {where} was tested"

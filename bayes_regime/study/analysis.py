@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -18,6 +17,7 @@ from bayes_regime.core import display
 from bayes_regime.core.fit import Fit
 from bayes_regime.core.forecast import Forecast
 from bayes_regime.core.model import Model
+from bayes_regime.core.workings import announce
 from bayes_regime.errors import InputError
 from bayes_regime.files import write_text
 from bayes_regime.inference.parallel import run_all
@@ -256,8 +256,7 @@ def _conclude(
     comparison = compare(fits).join(scores.drop(columns="n"), how="outer").assign(weight=shares)
     comparison = comparison.reindex(list(dict.fromkeys([*fits, *scores.index])))
     answer = verdict.answer(forecast, fits, shares, test)
-    for warning in forecast.warnings:
-        warnings.warn(type(warning)(*warning.args), stacklevel=3)
+    announce(forecast.warnings, stacklevel=4)
     table = pd.DataFrame(steps, columns=list(Step._fields))
     return Analysis(forecast, fits, comparison, table, selection, test, answer, observations, brief)
 

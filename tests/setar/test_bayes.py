@@ -104,6 +104,21 @@ def test_posterior_of_delay_threshold_and_coefficients_matches_quadrature(given)
     )
 
 
+def test_separate_modes_of_the_scales_get_their_true_weights():
+    # The regime that is calm under one delay is the wild one under the other.
+    y = br.datasets.load("us_macro")["infl"].diff()
+    priors = {"sigma": br.Prior("LogNormal", mu=0.7, sigma=1)}
+    fit = br.SETAR(order=2, switching_sigma=True, priors=priors).fit(y, **QUIET)
+    grid = np.stack(np.meshgrid(*[np.linspace(-0.2, 1.8, 100)] * 2), axis=-1).reshape(-1, 2)
+    log_weight = fit._problem.likelihood.values(np.exp(grid)) + stats.norm.logpdf(grid, 0.7).sum(
+        axis=1
+    )
+    expected = special.softmax(log_weight) @ (grid[:, 0] < grid[:, 1])
+    drawn = fit.idata.posterior["sigma"].diff("regime") > 0
+    assert 0.02 < expected < 0.98
+    np.testing.assert_allclose(drawn.mean(("draw", "regime")), expected, atol=0.06)
+
+
 def test_sunspots_converge_at_default_settings():
     y = 2 * (np.sqrt(1 + br.datasets.load("sunspots")["sunspots"]) - 1)
     fit = br.SETAR(order=11, delay=range(1, 5)).fit(y, **QUIET)
