@@ -1,7 +1,7 @@
 """Refusals of bad arguments, worded the same way everywhere."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -51,7 +51,8 @@ def seed_from(random_seed: Seed) -> int:
     return whole_number("random_seed", random_seed, 0)
 
 
-def listing(items: Sequence[Any], most: int = 6) -> str:
+def listing(items: Iterable[Any], most: int = 12) -> str:
     """``a, b, c and 4 more``"""
+    items = list(items)
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -42,7 +42,7 @@ def describe(
     if record.method == "mle":
         notes.append("Intervals come from the estimate's approximate distribution, not MCMC draws.")
         if held := list(table.index[table["sd"].isna()]):
-            notes.append(f"Held at their estimates, with no standard error: {listing(held, 12)}.")
+            notes.append(f"Held at their estimates, with no standard error: {listing(held)}.")
     if record.method == "bayes":
         table = table.round({"ess_bulk": 0, "ess_tail": 0})
         table = table.astype({"ess_bulk": "Int64", "ess_tail": "Int64"})

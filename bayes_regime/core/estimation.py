@@ -103,7 +103,7 @@ def adopt(problem: Problem, idata: Any, seed: int) -> Record:
     for p in problem.sampled_space.parameters:
         if p.name not in posterior:
             raise InputError(
-                f"The posterior has no {p.name!r}; it holds {listing(list(posterior), 12)}. "
+                f"The posterior has no {p.name!r}; it holds {listing(list(posterior))}. "
                 "Sample the model that build() returns, and keep its deterministics."
             )
         values = posterior[p.name].transpose("chain", "draw", ...).to_numpy()
@@ -136,7 +136,7 @@ def checked_params(problem: Problem, params: Any, *, partial: bool = False) -> P
     """A user's parameter values as arrays of the right shapes, or a refusal."""
     known = {p.name: p for p in problem.parameters}
     if not isinstance(params, Mapping):
-        raise InputError(f"Give parameter values as a dict with keys {listing(list(known), 12)}.")
+        raise InputError(f"Give parameter values as a dict with keys {listing(list(known))}.")
     values = {}
     for name, value in params.items():
         vacuous = name not in known and np.size(value) <= (name == "transition")
@@ -147,7 +147,7 @@ def checked_params(problem: Problem, params: Any, *, partial: bool = False) -> P
     values = problem.implied() | values
     missing = [f"{name} of shape {p.shape}" for name, p in known.items() if name not in values]
     if missing:
-        raise InputError(f"params lacks {listing(missing, 12)}.")
+        raise InputError(f"params lacks {listing(missing)}.")
     return problem.check_params({name: values[name] for name in known})
 
 

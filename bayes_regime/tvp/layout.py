@@ -40,9 +40,7 @@ class TVPLayout(Problem):
         if not names:
             raise InputError("A TVP without an intercept needs lags or regressors.")
         if len(set(names)) < len(names):
-            raise InputError(
-                f"A regressor has the name of another coefficient: {listing(names, 12)}."
-            )
+            raise InputError(f"A regressor has the name of another coefficient: {listing(names)}.")
         return names
 
     @cached_property
@@ -64,7 +62,7 @@ class TVPLayout(Problem):
         if mean.size not in (1, size) or cov.shape not in [(), (size,), (size, size)]:
             raise InputError(
                 f"initial must be a mean of {size} and a {size} x {size} covariance, for "
-                f"{listing(self.names, 12)}; got shapes {mean.shape} and {cov.shape}."
+                f"{listing(self.names)}; got shapes {mean.shape} and {cov.shape}."
             )
         return np.broadcast_to(mean.ravel(), size), cov if cov.ndim == 2 else cov * np.eye(size)
 

@@ -116,7 +116,7 @@ class TVPProcess(TVPLayout):
         if self.drifts.any():
             how = "an AR(1) around its own mean" if self.reverts else "a random walk"
             lines.append(
-                f"Drifting, each as {how}: {listing(list(np.array(self.names)[self.drifts]), 12)}"
+                f"Drifting, each as {how}: {listing(list(np.array(self.names)[self.drifts]))}"
             )
         return lines
 

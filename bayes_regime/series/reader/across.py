@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader import words
 from bayes_regime.series.reader.dates import (
@@ -20,7 +21,6 @@ from bayes_regime.series.reader.grid import (
     check_size,
     fill_forward,
     letter,
-    listing,
     note_rows,
     place,
     quoted,

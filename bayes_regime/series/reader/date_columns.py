@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader import words
 from bayes_regime.series.reader.dates import in_order
@@ -17,7 +18,6 @@ from bayes_regime.series.reader.grid import (
     fill_forward,
     fold,
     letter,
-    listing,
     place,
     quoted,
     spread,

@@ -8,9 +8,10 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
+from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader.dates import in_order
-from bayes_regime.series.reader.grid import Grid, check_size, fold, listing, quoted, spread, text
+from bayes_regime.series.reader.grid import Grid, check_size, fold, quoted, spread, text
 from bayes_regime.series.reader.numbers import is_gap, read_numbers, shown_mark
 from bayes_regime.series.reader.options import spelled
 from bayes_regime.series.reader.table import EMPTY, TEXT, VALUES, Column, Table, has_amounts

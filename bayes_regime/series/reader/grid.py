@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from bayes_regime import limits
+from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
 
 T = TypeVar("T")
@@ -109,12 +110,6 @@ def place(row: int, column: int) -> str:
 def quoted(cell: Cell) -> str:
     shown = text(cell)
     return f'"{shown}"' if len(shown) <= 60 else f'"{shown[:57]}..."'
-
-
-def listing(items: Iterable[object], most: int = 12) -> str:
-    shown = [str(item) for item in items]
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
 
 
 def note_rows(grid: Grid, rows: Sequence[int], what: str) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
+from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader.grid import (
     HEAD,
@@ -16,7 +17,6 @@ from bayes_regime.series.reader.grid import (
     check_bytes,
     check_size,
     fold,
-    listing,
     plain,
     quoted,
 )
