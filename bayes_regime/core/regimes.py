@@ -13,6 +13,7 @@ from bayes_regime.arrays import Array, Draws, Seed, count, interval, take
 from bayes_regime.checks import number, one_of, seed_from
 from bayes_regime.core.fit import Fit
 from bayes_regime.core.simulation import require_room
+from bayes_regime.errors import EmptyRegimeWarning, RegimeWarning
 from bayes_regime.limits import MAX_DRAWS, whole_number
 from bayes_regime.series.calendar import plain_dates
 
@@ -84,3 +85,14 @@ class RegimeFit(Fit):
     def _probabilities(self, draws: Draws, kind: str) -> Array:
         parts = (self._problem.probabilities(chunk, kind) for chunk in self._problem.chunks(draws))
         return reduce(np.add, (part.sum(axis=0) for part in parts)) / count(draws)
+
+    def _family_trouble(self) -> list[RegimeWarning]:
+        floor, scales = self._problem.default_space["sigma"].floor, self._record.params["sigma"]
+        return [
+            EmptyRegimeWarning(
+                f"{f'Regime {k}' if scales.ndim else 'The noise'} has collapsed: its rows are "
+                "fitted almost exactly, and its scale rests on its floor. If those are repeated or "
+                "filled-in values, mark them as gaps with NaN, or leave that stretch out."
+            )
+            for k in np.flatnonzero(scales < 2 * floor)
+        ]

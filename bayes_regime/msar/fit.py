@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_regime.arrays import Array, Params, as_draws, thin
+from bayes_regime.arrays import Array, Params, as_draws, count, thin
 from bayes_regime.core.record import Record
 from bayes_regime.core.regimes import RegimeFit
 from bayes_regime.errors import EmptyRegimeWarning, IdentificationWarning, RegimeWarning
@@ -45,52 +46,47 @@ class MSARFit(RegimeFit):
     def _family_trouble(self) -> list[RegimeWarning]:
         if self.model.regimes == 1:
             return []
-        scored = self._problem.scored[self._problem.presample :]
-        smoothed = self._probabilities(thin(self._central, 100), "smoothed")[scored]
-        return self._thin_regimes(smoothed) or self._indistinct_regimes(smoothed)
+        problem, ranks = self._problem, []
+        smoothed, by_size = np.zeros((2, self.nobs, self.model.regimes))
+        draws = thin(self._central, 100)
+        for chunk in problem.chunks(draws):
+            each = problem.probabilities(chunk, "smoothed")[:, problem.scored[problem.presample :]]
+            ranks.append(each.sum(axis=1).argsort(axis=1))
+            smoothed += each.sum(axis=0) / count(draws)
+            by_size += np.take_along_axis(each, ranks[-1][:, None], 2).sum(axis=0) / count(draws)
+        # A regime of outliers can be the low one in some draws and the high one in others.
+        names = [np.bincount(column).argmax() for column in np.concatenate(ranks).T]
+        thin_regimes = map(EmptyRegimeWarning, self._thin_regimes(by_size, names))
+        return list(thin_regimes) or super()._family_trouble() or self._indistinct_regimes(smoothed)
 
-    def _thin_regimes(self, smoothed: Array) -> list[RegimeWarning]:
-        problem, trouble = self._problem, []
-        dates = problem.design.dates[problem.scored]
-        few = min(max(problem.own_coefficients + 4, len(dates) / 40), 10, len(dates) / 8)
-        floor = problem.default_space["sigma"].floor
-        scales = np.broadcast_to(self._record.params["sigma"], self.model.regimes)
-        for k, rows in enumerate(smoothed.sum(axis=0)):
-            held = dates[smoothed[:, k] > 0.5]
-            if rows < few and not len(held):
-                message = f"Regime {k} is all but empty (about {rows:.1f} rows). Use fewer regimes."
-            elif rows < few:
-                message = (
-                    f"Regime {k} has collapsed onto about {rows:.0f} of {len(dates)} rows "
-                    f"({show_dates(held)}), so it describes outliers and not a recurring state. "
-                    "Try errors='student', or mark those rows as gaps with NaN."
+    def _thin_regimes(self, smoothed: Array, names: list[Any]) -> Iterator[str]:
+        dates = self._problem.design.dates[self._problem.scored]
+        few = min(max(self._problem.own_coefficients + 4, len(dates) / 40), 10, len(dates) / 8)
+        for k, chance in zip(names, smoothed.T, strict=True):
+            if chance.sum() < few and chance.max() <= 0.4:
+                yield f"Regime {k} is all but empty ({chance.sum():.1f} rows). Use fewer regimes."
+            elif chance.sum() < few:
+                yield (
+                    f"Regime {k} has collapsed onto about {chance.sum():.0f} of {len(dates)} rows "
+                    f"({show_dates(dates[chance > 0.2])}), so it describes outliers and not a "
+                    "recurring state. Try errors='student', or mark those rows as gaps with NaN."
                 )
-            elif scales[k] < 2 * floor:
-                message = (
-                    f"Regime {k} has collapsed: it fits {rows:.0f} rows ({show_dates(held, 3)}) "
-                    "almost exactly, and its scale rests on its floor. If those are repeated or "
-                    "filled-in values, mark them as gaps with NaN, or leave that stretch out."
-                )
-            else:
-                continue
-            trouble.append(EmptyRegimeWarning(message))
-        return list(trouble)
 
     def _indistinct_regimes(self, smoothed: Array) -> list[RegimeWarning]:
-        """Regimes that add little to a linear AR, and are neither sharply dated nor lasting."""
         problem, linear = self._problem, linear_problem(self._problem)
-        gain = 2 * (problem.optima[0].merit - linear.optima[0].merit)
-        if gain > 4 * (problem.n_parameters - linear.n_parameters):
-            return []
-        sharpness = float(smoothed.var(axis=0).sum() / (1 - (smoothed.mean(axis=0) ** 2).sum()))
+        gain = problem.optima[0].merit - linear.optima[0].merit
+        # The share of the doubt about the regime that the data remove.
+        sharpness = smoothed.var(axis=0).sum() / (1 - (smoothed.mean(axis=0) ** 2).sum())
         stay, share = (part[0] for part in problem.durations(as_draws(self._record.params)))
         lasting = np.min((1 - 1 / stay - share) / (1 - share + 1e-12)) > 0.5
-        if lasting and sharpness > (0.15 if self.method == "bayes" else 0.5):
+        convincing = lasting and sharpness > (0.15 if self.method == "bayes" else 0.5)
+        if gain < 2 * (problem.n_parameters - linear.n_parameters) and not convincing:
+            why = f"they raise the log-likelihood by only {gain:.1f} over a linear AR"
+            remedy = "Use regimes=1, or run linearity_test."
+        elif sharpness < 0.08:
+            why = "their probabilities are much the same on every date"
+            remedy = "Let fewer terms switch, or sort on another with order_by."
+        else:
             return []
-        return [
-            IdentificationWarning(
-                "The data cannot tell the regimes apart: they raise the log-likelihood by only "
-                f"{gain / 2:.1f} over a linear AR. Do not interpret them. Use regimes=1, or run "
-                "linearity_test."
-            )
-        ]
+        message = f"The data cannot tell the regimes apart: {why}. Do not interpret them. {remedy}"
+        return [IdentificationWarning(message)]

@@ -11,7 +11,7 @@ from bayes_regime.inference.optimizer import Estimate
 from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.space import Space
 
-_CLEAR = 4.0  # standard errors between neighbouring regimes at which labels no longer swap
+_CLEAR = 3.5  # standard errors between neighbouring regimes at which labels no longer swap
 
 
 class Key(NamedTuple):
@@ -32,7 +32,7 @@ def choose_key(estimate: Estimate, order_by: str) -> Key:
 
     keys = [key for key in _keys(estimate.space) if order_by in ("auto", key.name.split("[")[0])]
     best = max(keys, key=separation)
-    if keys[0].name == "level" and separation(keys[0]) >= min(_CLEAR, separation(best) / 1.5):
+    if keys[0].name == "level" and separation(keys[0]) >= min(_CLEAR, separation(best) / 2):
         return keys[0]
     return best
 

@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_regime.checks import number
 from bayes_regime.core import summary
 from bayes_regime.core.regimes import RegimeFit
-from bayes_regime.errors import EmptyRegimeWarning, InputError, RegimeWarning
+from bayes_regime.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -107,13 +107,3 @@ class SETARFit(RegimeFit):
             params["threshold"],
             evidence,
         )
-
-    def _family_trouble(self) -> list[RegimeWarning]:
-        floor, scales = self._problem.default_space["sigma"].floor, self._record.params["sigma"]
-        return [
-            EmptyRegimeWarning(
-                f"Regime {k} has collapsed: it fits its rows almost exactly, and its scale rests "
-                "on its floor. If those are repeated or filled-in values, mark them as gaps."
-            )
-            for k in np.flatnonzero(scales < 2 * floor)
-        ]

@@ -106,7 +106,8 @@ def _longest_stretch(y: ArrayLike) -> tuple[np.ndarray, str]:
         return standardize(series), ""
     i = np.argsort(np.diff(walls), kind="stable")[-1]
     run = series.iloc[walls[i] + 1 : walls[i + 1]]
-    where = f"the longest unbroken stretch of y ({show_date(run.index[0])} to {show_date(run.index[-1])})"
+    span = f"{show_date(run.index[0])} to {show_date(run.index[-1])}"
+    where = f"the longest unbroken stretch of y ({span})"
     require(len(run), SHORTEST, f"values in {where}", "Fill the gaps, or give a longer series.")
     require_variation(run, f"On {where}, it")
     return standardize(run), f"because of gaps, only {where} was tested"

@@ -24,7 +24,7 @@ def render(analysis: Any) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    environment.filters |= {"table": _table, "image": _image}
+    environment.filters |= {"table": _table, "image": _image, "narrow": _narrow}
     template = (resources.files(__package__) / "report.html").read_text(encoding="utf-8")
     y = analysis._observations.y
     return environment.from_string(template).render(
@@ -79,10 +79,20 @@ def _table(frame: pd.DataFrame, index: bool = True) -> Markup:
 
 
 def _image(figure: Any, description: str) -> Markup:
+    return Markup('<img alt="{}" src="{}">').format(description, _data_address(figure))
+
+
+def _narrow(figure: Any) -> str:
+    """The same chart, at a size whose labels can be read on a phone."""
+    figure.set_size_inches(4.6, 3.6)
+    figure.axes[0].set_title("", loc="left")
+    return _data_address(figure)
+
+
+def _data_address(figure: Any) -> str:
     import matplotlib.pyplot as plt
 
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=110)
+    figure.savefig(image, format="png", dpi=1000 / figure.get_figwidth())
     plt.close(figure)
-    data = base64.b64encode(image.getvalue()).decode()
-    return Markup('<img alt="{}" src="data:image/png;base64,{}">').format(description, data)
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -39,16 +39,17 @@ def answer(
     forecast: Forecast, fits: Mapping[str, Fit], shares: pd.Series, test: Backtest
 ) -> tuple[str, ...]:
     used = list(shares.index[shares > 0])
-    names = [
-        name if name == fits[name].model._title() else f"{name} [{fits[name].model._title()}]"
-        for name in used
-    ]
-    source = names[0] if len(used) == 1 else f"a mixture of {', '.join(names[:-1])} and {names[-1]}"
+    source = used[0] if len(used) == 1 else f"a mixture of {', '.join(used[:-1])} and {used[-1]}"
     sentences = [
         _outlook(forecast),
         f"The forecast comes from {source}.",
         *_track_record(test, fits, used),
     ]
+    if forecast._history.min() >= 0 > forecast.quantile(0.05).min():
+        sentences.append(
+            "Caution: the lower band goes below zero, and the series never has. If it cannot, read "
+            "that as zero."
+        )
     for name in used:
         trouble = [w for w in fits[name].warnings if not isinstance(w, BoundaryWarning)]
         sentences += [f"Caution, {name}: {warning}" for warning in trouble[:1]]
@@ -80,7 +81,8 @@ def _track_record(test: Backtest, fits: Mapping[str, Fit], used: list[str]) -> l
         if gain < 0.05 or not _reliably_better(test, best):
             found = f"scores {abs(gain):.0%} {'better' if gain > 0 else 'worse'}"
             sentences.append(
-                f"A linear model is as good here: in the backtest the best of the others, {best}, "
+                f"A linear model is as good here{', or better' * bool(gain < -0.05)}: in the "
+                f"backtest its closest rival, {best}, "
                 f"{found} than the linear AR{', which is too little to rely on' * bool(gain > 0)}."
             )
         else:
