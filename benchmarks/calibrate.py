@@ -17,6 +17,7 @@ import bayes_regime as br
 from benchmarks.common import RESULTS, report
 from benchmarks.worlds import CONTROL, HORIZON, WORLDS
 
+DATA_SETS = {"MSAR": 500, "SETAR": 1500, "TVP": 500, CONTROL: 200}  # SETAR's fits are cheapest
 KEPT = 99  # draws after thinning, so ranks run from 0 to 99
 LEVELS, STEPS = (0.5, 0.8, 0.95), (1, HORIZON)
 
@@ -106,12 +107,12 @@ def check_ranks(axes, name, ranks):
     ]
 
 
-def main(size=200):
+def main(size=None):
     figure, panels = plt.subplots(2, 2, figsize=(11, 6.5), layout="constrained")
     verdicts, coverages, passed = [], [], True
     for axes, name in zip(panels.flat, WORLDS, strict=True):
         results = joblib.Parallel(-1)(
-            joblib.delayed(one_data_set)(name, seed) for seed in range(size)
+            joblib.delayed(one_data_set)(name, seed) for seed in range(size or DATA_SETS[name])
         )
         ranks, coverage = (pd.DataFrame(part) for part in zip(*results, strict=True))
         outside = check_ranks(axes, name, ranks)
@@ -119,7 +120,7 @@ def main(size=200):
         verdicts.append(
             {
                 "model": name,
-                "data sets": size,
+                "data sets": len(ranks),
                 "quantities": ranks.shape[1],
                 "outside the band": ", ".join(outside) or "none",
             }

@@ -99,6 +99,14 @@ def adopt(problem: Problem, idata: Any, seed: int) -> Record:
     posterior = stack.group(idata, "posterior")
     if posterior is None:
         raise InputError("idata has no posterior group. Pass what pm.sample returned.")
+    built_on = stack.group(idata, "constant_data")
+    if built_on is not None and "packed_data" in built_on:
+        theirs, ours = built_on["packed_data"].to_numpy(), problem.likelihood.data
+        if theirs.shape != ours.shape or not np.allclose(theirs, ours):
+            raise InputError(
+                "These draws were sampled from another model or series. Pass the same y and exog "
+                "to build and to from_idata; update() then takes the fit through new rows."
+            )
     draws = {}
     for p in problem.sampled_space.parameters:
         if p.name not in posterior:

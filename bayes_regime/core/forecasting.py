@@ -52,7 +52,7 @@ def forecast(
     regimes = None
     if probabilities:
         regimes = pd.DataFrame(sum(probabilities), rows.dates).rename_axis(columns="regime")
-    trouble = _trouble(problem, draws, exploded / size, left / size)
+    trouble = _trouble(problem, draws, rows, exploded / size, left / size)
     return Forecast(
         y, rows.dates, history, problem.model._title(), regimes, exploded, left, trouble
     )
@@ -77,28 +77,32 @@ def _runs_away(paths: Array, past: Array, noise: float) -> Array:
 
 
 def _trouble(
-    problem: Problem, draws: Draws, exploded: float, outside: float
+    problem: Problem, draws: Draws, rows: Rows, exploded: float, outside: float
 ) -> tuple[RegimeWarning, ...]:
     trouble: list[RegimeWarning] = []
     unstable = 1 - problem.is_stable(thin(draws, 200)).mean()
     transform = problem.design.transform
     if exploded >= _NOTABLE or unstable > 0.5:
-        if unstable > 0:
+        seen = problem.linear.regressors
+        if (np.abs(rows.regressors - seen.mean(axis=0)) > 3 * np.ptp(seen, axis=0)).any():
+            cause = "the future regressors are far outside the range that was fitted"
+        elif unstable > 0:
             cause = f"the AR terms are explosive in {unstable:.0%} of the parameter draws"
             if problem.design.offset:
                 cause += ", and undoing the differences adds the growth up"
         elif transform.boxcox is not None or transform.power is not None:
             cause = f"inverting the transform ({transform}) magnifies the upper tail"
         else:
-            cause = "an explosive regime, drifting AR terms, heavy tails or far-off regressors"
-        extent = "explode within the horizon"
+            cause = "an explosive regime, drifting coefficients or heavy tails"
+        extent = f"{exploded:.1%} of the forecast paths explode"
         if exploded < _NOTABLE:
-            extent += ", and more will beyond it"
+            extent = (
+                f"The forecast explodes beyond this horizon ({exploded:.1%} of paths within it)"
+            )
         trouble.append(
             ExplosiveWarning(
-                f"{exploded:.1%} of the forecast paths {extent}. Cause: {cause}. Trust neither the "
-                "mean nor the outer bands. Use a lower order, firmer priors on the AR terms, "
-                "another transform or a shorter horizon."
+                f"{extent}. Cause: {cause}. Trust neither the mean nor the outer bands. Use a "
+                "lower order, firmer priors on the AR terms, another transform or a shorter horizon."
             )
         )
     if outside >= _NOTABLE:

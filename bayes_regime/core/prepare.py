@@ -24,6 +24,9 @@ def prepare(
     if seasonal == "auto":
         period = observations.calendar.seasonal_period
         seasonal = period if period and len(observations.y) >= 3 * period else None
+    if seasonal == 7 and observations.calendar.unit == "trading day":
+        week = observations.calendar.seasonal_period
+        raise InputError(f"This series has {week} rows in a week, so its period is {week}, not 7.")
     return Design(observations, learnt, seasonal, tuple(drivers))
 
 

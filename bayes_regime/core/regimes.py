@@ -91,8 +91,9 @@ class RegimeFit(Fit):
         return [
             EmptyRegimeWarning(
                 f"{f'Regime {k}' if scales.ndim else 'The noise'} has collapsed: its rows are "
-                "fitted almost exactly, and its scale rests on its floor. If those are repeated or "
-                "filled-in values, mark them as gaps with NaN, or leave that stretch out."
+                "fitted almost exactly, and its scale rests on its floor. If those are filled-in "
+                "values, mark them as gaps with NaN. If they are real, as the zeros of a count "
+                "are, use one scale for all regimes."
             )
             for k in np.flatnonzero(scales < 2 * floor)
         ]

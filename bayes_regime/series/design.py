@@ -106,7 +106,10 @@ class Design:
             table = as_regressors(exog, calendar, ordinals, table.columns)
         rows = self._rows(ordinals, dates, table)
         known = np.hstack([rows.regressors, rows.drivers])
-        _require_known(known, self.regressors + self.drivers, dates, "The forecast needs")
+        y, who = self.observations.y, "The forecast needs"
+        if np.isnan(y.iloc[-1]):
+            who = f"{self._blank_end()} As it is, the forecast starts after them, and needs"
+        _require_known(known, self.regressors + self.drivers, dates, who)
         return rows
 
     def head(self, rows: int) -> "Design":
@@ -127,7 +130,8 @@ class Design:
             raise InputError(
                 f"A forecast starts from the last {len(y)} rows, but the series is missing at "
                 f"{show_dates(y.index[y.isna()])}. Supply the values with update(), or fit the "
-                f"series up to a date with {len(y)} known values in a row."
+                f"series up to a date with {len(y)} known values in a row. "
+                f"{self._blank_end()}".strip()
             )
         recent = self.rows[len(self.rows) - regressor_lags :]
         _require_known(recent.regressors, self.regressors, recent.dates, "The forecast's lags need")
@@ -141,6 +145,13 @@ class Design:
         """One-step values of z at ``rows``, in the units of y."""
         carried = (self.bent[self.offset :] - self.z)[rows] if self.offset else 0.0
         return tr.unbend(self.transform, values + carried)[0]
+
+    def _blank_end(self) -> str:
+        y = self.observations.y
+        if not np.isnan(y.iloc[-1]):
+            return ""
+        last = show_date(y.last_valid_index())
+        return f"The series ends in blank rows; to forecast those, cut it at {last}."
 
     def _rows(self, ordinals: Array, dates: pd.Index, exog: pd.DataFrame) -> Rows:
         # The extra last row and column are NaN, and are what a missing date or name looks up.

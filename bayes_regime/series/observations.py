@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ def observe(y: Any, exog: Any = None) -> Observations:
     calendar = infer_calendar(series.index)
     given = calendar.ordinals(series.index)
     table = as_regressors(exog, calendar, given)
+    _require_distinct(pd.Series(series.to_numpy(), given), table)
     first = int(series.notna().to_numpy().argmax())
     return _on_calendar(series.iloc[first:], calendar, table)
 
@@ -46,6 +48,7 @@ def observe(y: Any, exog: Any = None) -> Observations:
 def extend(old: Observations, y_new: Any, exog: Any = None) -> Observations:
     """The old rows followed by the new. Rows that overlap must agree."""
     calendar, last = old.calendar, old.ordinals[-1]
+    y_new = [y_new] if isinstance(y_new, Real) else y_new
     new = as_series(y_new, "y_new", may_be_empty=True)
     if _undated(y_new, new.index, calendar, old.y.to_numpy(), new.to_numpy()):
         ordinals = calendar.following(last, len(new))
@@ -103,6 +106,11 @@ def as_regressors(exog: Any, calendar: Calendar, rows: Array, names: Any = None)
     index = _as_index(table.index, "exog")
     counted = index.equals(pd.RangeIndex(len(index)))
     if counted and not (labelled and calendar.unit == "row" and np.isin(rows, index).all()):
+        if len(index) > len(rows) and (calendar.unit != "row" or rows[0]):
+            raise InputError(
+                f"exog has {len(index)} rows and no dates, so they cannot be matched to the "
+                f"{len(rows)} that are needed. Give it dates for an index, or just those rows."
+            )
         beyond = calendar.following(rows[-1], max(len(index) - len(rows), 0))
         ordinals = np.concatenate([rows, beyond])[: len(index)]
     else:
@@ -223,13 +231,21 @@ def _undated(y_new: Any, index: pd.Index, calendar: Calendar, old: Array, new: A
     return calendar.unit != "row" or not (len(new) >= len(old) or new[0] == old[0])
 
 
+def _require_distinct(y: pd.Series, exog: pd.DataFrame) -> None:
+    if not exog.size or y.min() == y.max():
+        return
+    same = exog.reindex(y.index).to_numpy() == y.to_numpy()[:, None]
+    for name in exog.columns[same.sum(axis=0) == y.count()]:
+        raise InputError(f"The regressor {name!r} is the series itself. Leave it out of exog.")
+
+
 def _require_on_grid(ordinals: Array, index: pd.Index, old: Observations) -> None:
     off = (ordinals - old.ordinals[0]) % old.calendar.step != 0
     off |= ordinals == off_calendar(len(ordinals))
     if off.any():
         raise InputError(
             f"y_new has rows at {show_dates(index[off])}, which are not on the calendar of the "
-            "fitted series."
+            f"fitted series. Its last row is dated {show_date(old.y.index[-1])}."
         )
 
 

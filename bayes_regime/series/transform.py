@@ -93,7 +93,7 @@ def require_positive(transform: Transform, y: pd.Series) -> None:
     if bad.any() and (transform.boxcox is not None or transform.power not in (None, 1)):
         raise InputError(
             f"The transform ({transform}) needs positive values, but the series is zero or "
-            f"negative at {show_dates(y.index[bad])}. Add a constant, or leave it unbent."
+            f"negative at {show_dates(y.index[bad])}. Add a constant, or drop boxcox and power."
         )
 
 

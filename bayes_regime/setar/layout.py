@@ -148,11 +148,14 @@ class SETARLayout(RegimeProblem):
         trouble, splits = super().require_estimable(), self.splits
         if not any(len(s.candidates(mle.MAX_PAIRS)[0]) for s in splits):
             values, given = splits[0].values, self.model.threshold
+            who = f"threshold={given} does not leave" if given else "No threshold leaves"
+            remedy = "Use a smaller trim, a lower order or fewer regimes."
+            if given:
+                remedy = "Thresholds are in the units of the series after its transform."
             raise InputError(
-                f"{f'threshold={given} does not leave' if given else 'No threshold leaves'} the "
-                f"regimes their minimum of {splits[0].least} rows: {len(values)} delayed values "
-                f"have {len(np.unique(values))} distinct levels, from {values[0]:.4g} to "
-                f"{values[-1]:.4g}. Use a smaller trim, a lower order or fewer regimes."
+                f"{who} the regimes their minimum of {splits[0].least} rows: {len(values)} delayed "
+                f"values have {len(np.unique(values))} distinct levels, from {values[0]:.4g} to "
+                f"{values[-1]:.4g}. {remedy}"
             )
         return trouble
 

@@ -37,7 +37,7 @@ def select(
 
     Likelihoods are of ``y`` in its own units, so families and transforms can be mixed. Columns:
     ``nobs``, ``parameters``, ``loglik``, ``aic``, ``aicc``, ``bic``, the ``model`` itself, and a
-    ``note`` with its warnings. A candidate that fails comes last, with the reason.
+    ``note`` with its warnings. A candidate that fails or collapses comes last, with the reason.
 
     >>> import bayes_regime as br
     >>> y = br.datasets.load("us_gnp")["growth"]
@@ -74,7 +74,8 @@ def rank(
         raise InputError(f"No candidate could be fitted. {table.index[0]}: {table['note'].iloc[0]}")
     table.insert(len(_COLUMNS), "model", list(models.values()))
     table = table.astype({"nobs": "Int64", "parameters": "Int64"})
-    return table.sort_values(criterion, kind="stable")
+    table = table.sort_values(criterion, kind="stable")
+    return table.iloc[table["note"].str.startswith(("Failed", "Unranked")).argsort(kind="stable")]
 
 
 def _score(model: Model[Any], design: Design) -> dict[str, Any]:
@@ -83,7 +84,10 @@ def _score(model: Model[Any], design: Design) -> dict[str, Any]:
     except FAILURES as error:
         return {"note": f"Failed: {reason(error)}"}
     kinds = dict.fromkeys(type(warning).__name__ for warning in fit.warnings)
-    return _row(fit.loglik, fit._n_parameters, fit.nobs) | {"note": ", ".join(kinds)}
+    note = ", ".join(kinds)
+    if fit.params["sigma"].min() < 2 * fit._problem.default_space["sigma"].floor:
+        note = "Unranked: a scale has collapsed onto its floor, so the likelihood is arbitrary."
+    return _row(fit.loglik, fit._n_parameters, fit.nobs) | {"note": note}
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from bayes_regime.checks import one_of, seed_from
+from bayes_regime.checks import listing, one_of, seed_from
 from bayes_regime.core.display import table_text, warning_lines
 from bayes_regime.core.fit import Fit
 from bayes_regime.core.forecast import Forecast
@@ -28,7 +28,9 @@ Files = dict[str, Callable[[Path], Any]]  # names, and how to write each
 
 
 def run_recipe(recipe: Recipe, n_jobs: int | None) -> Files:
-    print(recipe.title, end="\n\n")
+    print(
+        recipe.title, f"Data: {recipe.source.file or recipe.source.dataset}", sep="\n", end="\n\n"
+    )
     y, exog = recipe.source.series()
     observations, seed = _with_scenario(observe(y, exog), recipe), seed_from(recipe.seed)
     if recipe.is_study:
@@ -57,8 +59,11 @@ def run_recipe(recipe: Recipe, n_jobs: int | None) -> Files:
     if isinstance(fit, RegimeFit) and model.regimes > 1:  # type: ignore[attr-defined]
         _show("Durations, with 90% intervals", fit.durations())
         files["regimes.csv"] = _csv(fit.regime_probabilities().add_prefix("regime_"))
-    for name, value in recipe.scenario.items():
-        print(f"\nScenario: {name} = {', '.join(f'{v:g}' for v in np.atleast_1d(value))}", end="")
+    if exog is not None:
+        ahead = observations.calendar.following(observations.ordinals[-1], recipe.horizon)
+        for name, values in observations.exog.loc[ahead].items():
+            shown = values if values.nunique() > 1 else values[:1]
+            print(f"\nThe forecast assumes {name} = {listing(f'{v:g}' for v in shown)}", end="")
     files |= {"fit.png": _png(fit.plot), "residuals.png": _png(partial(fit.plot, "residuals"))}
     return files | _forecast_files(forecast)
 
@@ -92,9 +97,11 @@ def forecast_saved(fit: Fit, source: Source | None, horizon: int, seed: int | No
     files: Files = {}
     if source:
         known = fit._problem.design.observations
-        fit = fit.update(
-            *replace(source, usual_column=known.y.name, exog=tuple(known.exog.columns)).series()
-        )
+        y, exog = replace(
+            source, usual_column=known.y.name, exog=tuple(known.exog.columns)
+        ).series()
+        print(f"The column {y.name!r} is taken as new rows of {known.y.name or 'the series'}.")
+        fit = fit.update(y, exog)
         files["updated.nc"] = fit.save
     return files | _forecast_files(fit.forecast(horizon, random_seed=seed))
 
@@ -119,7 +126,7 @@ def study_files(study: Analysis) -> Files:
 
 
 def _with_scenario(observations: Observations, recipe: Recipe) -> Observations:
-    """A scenario's last value is held for the rest of the horizon."""
+    """It fills in what the data lack, and its last value is held to the horizon."""
     if not recipe.scenario:
         return observations
     ahead = observations.calendar.following(observations.ordinals[-1], recipe.horizon)
@@ -128,7 +135,7 @@ def _with_scenario(observations: Observations, recipe: Recipe) -> Observations:
         future[one_of("a key of scenario", name, observations.exog)] = np.take(
             np.ravel(values), steps, mode="clip"
         )
-    exog = pd.DataFrame(future, ahead).combine_first(observations.exog)
+    exog = observations.exog.combine_first(pd.DataFrame(future, ahead))
     return replace(observations, exog=exog[observations.exog.columns])
 
 

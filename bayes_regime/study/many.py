@@ -100,7 +100,8 @@ def _split(data: Any) -> dict[Any, pd.Series]:
         twice = list(data.columns[data.columns.duplicated()])
         raise InputError(f"data has several columns named {listing(twice)}.")
     if "unique_id" not in data:
-        return dict((data.set_index("ds") if "ds" in data else data).items())
+        dated = [name for name, column in data.items() if _holds_dates(name, column)]
+        return dict((data.set_index(dated[0]) if dated else data).items())
     if not set(_LONG) <= set(data):
         raise InputError(
             f"A long table needs columns {listing(_LONG)}; it has {listing(list(data))}."
@@ -110,6 +111,11 @@ def _split(data: Any) -> dict[Any, pd.Series]:
             data.set_index("ds").groupby("unique_id", sort=False, dropna=False, observed=True)["y"]
         )
     )
+
+
+def _holds_dates(name: Any, column: pd.Series) -> bool:
+    typed = column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)
+    return typed or str(name).casefold() in ("ds", "date", "year")
 
 
 def _forecast_one(

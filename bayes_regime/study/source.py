@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_regime import datasets
-from bayes_regime.checks import one_of
+from bayes_regime.checks import listing, one_of
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader import read_columns, read_series, read_table
 
@@ -76,7 +76,11 @@ class Source:
     @cached_property
     def _from_file(self) -> tuple[pd.Series, pd.DataFrame | None]:
         file = str(self.file)
-        exog = read_columns(file, self.exog, **self.reading) if self.exog else None
+        try:
+            exog = read_columns(file, self.exog, **self.reading) if self.exog else None
+        except InputError as error:
+            found = str(error).partition(" Choose one with")[0]
+            raise InputError(f"Reading the regressors ({listing(self.exog)}): {found}") from None
         try:
             return read_series(file, self.column or self.usual_column, **self.reading), exog
         except InputError:

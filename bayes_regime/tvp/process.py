@@ -107,7 +107,9 @@ class TVPProcess(TVPLayout):
         z = symbol(self)
         terms = [""] * self.model.intercept + [f"{z}[t-{i + 1}]" for i in range(self.order)]
         terms += [f"{name}[t]" for name in self.design.regressors]
-        last = self.unloading @ next(self.passes(as_draws(params))).run.mean[-1]
+        last, sd = (
+            part[-1] for part in self.moments(next(self.passes(as_draws(params))), "filtered")
+        )
         mean = weighted_sum(list(zip(last, terms, strict=True)))
         noise = f"{short(float(params['sigma']))} e[t]"
         lines = [
@@ -118,7 +120,9 @@ class TVPProcess(TVPLayout):
             lines.append(
                 f"Drifting, each as {how}: {listing(list(np.array(self.names)[self.drifts]))}"
             )
-        return lines
+        rows = zip(self.names, last, sd, self.drifts, strict=True)
+        constant = [f"{n} = {short(b)} (sd {short(s)})" for n, b, s, drifts in rows if not drifts]
+        return lines + [f"Constant, given the scales: {', '.join(constant)}"] * bool(constant)
 
     # Simulation. The hidden state is the coefficients.
 

@@ -216,3 +216,18 @@ def test_explosive_estimates_on_differences_name_their_cause(model):
     assert f"{forecast.exploded / 4000:.1%} of the forecast paths" in str(forecast.warnings[0])
     assert "AR terms are explosive" in str(forecast.warnings[0])
     assert "differences" in str(forecast.warnings[0])
+
+
+def test_slips_with_regressors_are_refused_and_never_misread():
+    table = br.datasets.load("coal").astype(float)
+    y, model = table["sales"], br.TVP(transform=br.Transform(boxcox=0), constant="price")
+    with pytest.raises(br.InputError, match="'sales' is the series itself"):
+        model.fit(y, table)
+    with pytest.raises(br.InputError, match="72 rows and no dates"):
+        model.fit(y.iloc[12:], table[["price"]].reset_index(drop=True))
+    fit = model.fit(y.mask(y.index >= "2017-10"), table[["price"]], method="mle")
+    assert "price = " in repr(fit).partition("Constant")[2]
+    with pytest.raises(br.InputError, match="72 rows and no dates"):
+        fit.forecast(2, table[["price"]].to_numpy())
+    with pytest.raises(br.InputError, match="cut it at 2017-09-01"):
+        fit.forecast(2)

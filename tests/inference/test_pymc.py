@@ -51,7 +51,7 @@ def test_an_extended_model_comes_back_and_forecasts():
         fit = model.from_idata(idata, y)
     assert np.diff(fit.params["level"])[0] == pytest.approx(2.5, abs=0.02)
     assert np.isfinite(fit.forecast(4).draws).all()
-    with pytest.raises(br.InputError, match="shape"):
+    with pytest.raises(br.InputError, match="another model"):
         br.MSAR(order=2).from_idata(idata, y)
 
 

@@ -43,3 +43,12 @@ def test_compare_scores_the_shared_dates():
     )
     with pytest.raises(br.InputError, match="different values"):
         br.compare({"y": fits[1], "twice": br.MSAR(regimes=1).fit(2 * y, method="mle")})
+
+
+def test_a_regime_collapsed_onto_the_zeros_of_a_count_does_not_win():
+    counts = np.random.default_rng(0).poisson(0.7, 200)
+    table = br.select(
+        {"collapsed": br.MSAR(order=0), "linear": br.MSAR(regimes=1, order=0)}, counts
+    )
+    assert table.index.tolist() == ["linear", "collapsed"]
+    assert table["aicc"].idxmin() == "collapsed"

@@ -68,6 +68,11 @@ def test_a_long_table_in_any_order_gives_the_same(data, alone):
     )
 
 
+def test_a_wide_table_may_hold_its_dates_in_a_column(data, alone):
+    wide = data.iloc[::-1, :3].reset_index(names="when")
+    assert br.forecast_many(br.MSAR(), wide, **OPTIONS).forecasts.equals(alone.forecasts.iloc[:9])
+
+
 def test_two_workers_give_the_same(data, alone):
     assert br.forecast_many(br.MSAR(), data, n_jobs=2, **OPTIONS).forecasts.equals(alone.forecasts)
 
