@@ -102,7 +102,7 @@ def _trouble(
         trouble.append(
             ExplosiveWarning(
                 f"{extent}. Cause: {cause}. Trust neither the mean nor the outer bands. Use a "
-                "lower order, firmer priors on the AR terms, another transform or a shorter horizon."
+                "lower order, firmer priors on the AR terms, or a shorter horizon."
             )
         )
     if outside >= _NOTABLE:
