@@ -62,7 +62,7 @@ class SETAR(Model[SETARFit]):
 
     _problem_class = SETARProblem
     _fit_class = SETARFit
-    _sampling = (1000, 300, 0.8)
+    _sampling = (1000, 300, 0.95)  # rival splits give the scales modes of different widths
 
     def linearity_test(
         self,
