@@ -116,7 +116,10 @@ def write(
     file = Path(path).with_name(f"{Path(path).stem}_data.csv")
     y, exog, calendar = observations.y, observations.exog, observations.calendar
     column = pd.Series(y.to_numpy(), observations.ordinals, name=y.name or "y")
-    frame = column.to_frame().join(exog.loc[observations.ordinals[0] :], how="outer", rsuffix="_x")
+    regressors = exog.loc[observations.ordinals[0] :].rename(
+        columns={column.name: f"{column.name}_x"}
+    )
+    frame = column.to_frame().join(regressors, how="outer")
     labels = calendar.labels(frame.index.to_numpy())
     frame.index = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
     years = calendar.unit == "row" and 1000 <= labels[0] <= labels[-1] <= 2999
