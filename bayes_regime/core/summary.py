@@ -37,6 +37,9 @@ def convergence(values: pd.DataFrame, chains: int) -> pd.DataFrame:
     table = pd.DataFrame({"ess_bulk": size, "ess_tail": size, "r_hat": 1.0}, values.columns)
     for name, column in stack.convergence(shaped[:, :, moving]).items():
         table.loc[moving, name] = column
+    # Chains that never left their starts disagree without bound, where ArviZ may answer NaN.
+    stuck = (np.ptp(shaped, axis=1) == 0).all(axis=0) & (moving | ~moving.any())
+    table.loc[stuck] = [chains, chains, np.inf]
     return table
 
 
