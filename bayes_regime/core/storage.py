@@ -89,7 +89,8 @@ def _verified(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     try:
-        tree = xr.load_datatree(path, engine="h5netcdf")
+        # Dates come from the series group. xarray cannot decode those before 1677.
+        tree = xr.load_datatree(path, engine="h5netcdf", decode_times=False)
     except Exception as error:  # HDF5 reports damage through many kinds of exception
         raise InputError(f"{path} is damaged, or is not a fit saved by bayes_regime.") from error
     if str(tree.attrs.get("format")) != FORMAT:

@@ -16,6 +16,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_ROWS
 
 _MONDAY = np.datetime64("1970-01-05")
+_DAY = np.timedelta64(1, "D")
 _HOUR = 3_600_000_000
 _LONGEST_HOLIDAY = 10  # trading days; a longer absence is a gap
 _MONTH_ANCHORS = {
@@ -75,7 +76,12 @@ class Calendar:
             dates = self._local(ordinals)
             first = np.ones(len(dates), bool)
             dates = dates.tz_localize(self.zone, ambiguous=first, nonexistent="shift_forward")
-        return dates.to_period(self.period) if self.period else dates.as_unit(self.resolution)
+        if self.period:
+            return dates.to_period(self.period)
+        try:
+            return dates.as_unit(self.resolution)
+        except pd.errors.OutOfBoundsDatetime:  # nanoseconds run out in 2262
+            return dates
 
     def following(self, last: int, count: int) -> Array:
         return last + self.step * np.arange(1, count + 1)
@@ -104,12 +110,13 @@ class Calendar:
         return full[(ordinals[after] == full) | (absence > _LONGEST_HOLIDAY)]
 
     def _grid(self, **extent: Any) -> pd.DatetimeIndex:
-        return pd.date_range(pd.Timestamp(self.clock, unit="us"), freq=self.anchor, **extent)
+        first = pd.Timestamp(self.clock, unit="us")
+        return pd.date_range(first, freq=_offset(self.anchor), unit="us", **extent)
 
     def _local(self, ordinals: Array) -> pd.DatetimeIndex:
         if self.unit == "offset":
             return self._grid(periods=ordinals.max(initial=0) + 1)[ordinals]
-        return pd.DatetimeIndex(self._days(ordinals)) + pd.Timedelta(microseconds=self.clock)
+        return pd.DatetimeIndex(self._days(ordinals)) + np.timedelta64(self.clock, "us")
 
     def _days(self, ordinals: Array) -> Any:
         if self.unit == "trading day":
@@ -119,7 +126,7 @@ class Calendar:
         months = pd.DatetimeIndex(ordinals.astype("datetime64[M]").astype("datetime64[s]"))
         if self.anchor in _MONTH_ANCHORS:
             return months + _MONTH_ANCHORS[self.anchor]
-        return months + pd.to_timedelta(np.minimum(self.anchor, months.days_in_month) - 1, "D")
+        return months + (np.minimum(self.anchor, months.days_in_month.to_numpy()) - 1) * _DAY
 
 
 def off_calendar(count: int) -> Array:
@@ -154,7 +161,14 @@ def _unstated_offset(local: pd.DatetimeIndex) -> str:
 
 
 def _follows(local: pd.DatetimeIndex, offset: str) -> bool:
-    return bool(pd.date_range(local[0], periods=len(local), freq=offset).equals(local))
+    grid = pd.date_range(local[0], periods=len(local), freq=_offset(offset), unit=local.unit)
+    return bool(grid.equals(local))
+
+
+def _offset(name: str) -> Any:
+    """pandas 2 writes "LWOM-FRI" for the last Friday of a month, but cannot read it."""
+    last_weeks = (pd.offsets.LastWeekOfMonth(weekday=day) for day in range(7))
+    return next((offset for offset in last_weeks if offset.freqstr == name), name)
 
 
 def _by_spacing(index: pd.Index) -> Calendar:
@@ -162,7 +176,7 @@ def _by_spacing(index: pd.Index) -> Calendar:
         return _stepped(Calendar("row"), index)
     dates = _timestamps(index)
     local = dates.tz_localize(None)
-    days = np.diff(local.to_numpy()) / np.timedelta64(1, "D")
+    days = np.diff(local.to_numpy()) / _DAY
     typical = np.median(days) if len(days) else 1.0
     common: dict[str, Any] = {
         "clock": int((local[-1] - local[-1].normalize()) / pd.Timedelta(microseconds=1)),
@@ -217,7 +231,7 @@ def _month_anchor(local: pd.DatetimeIndex) -> str | int:
     if (local.day == 1).all():
         return "start"
     days = local.normalize()
-    first = days - pd.to_timedelta(days.day - 1, "D")
+    first = days - (days.day.to_numpy() - 1) * _DAY
     day = int(np.bincount(days.day).argmax())
     fits: dict[Any, float] = {n: (first + at == days).mean() for n, at in _MONTH_ANCHORS.items()}
     fits[day] = (days.day == day).mean()

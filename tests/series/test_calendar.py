@@ -16,7 +16,7 @@ def noise(index):
 
 
 def without_frequency(index):
-    return pd.DatetimeIndex(list(index)) if isinstance(index, pd.DatetimeIndex) else index
+    return pd.DatetimeIndex(index, freq=None) if isinstance(index, pd.DatetimeIndex) else index
 
 
 INDEXES = {
@@ -50,6 +50,10 @@ INDEXES = {
         f"period {freq}": pd.period_range("2001-03-07", periods=63, freq=freq)
         for freq in ("M", "Q", "Q-MAR", "Y", "W", "D", "h")
     },
+    "last Friday": pd.date_range(
+        "2001-03-07", periods=63, freq=pd.offsets.LastWeekOfMonth(weekday=4)
+    ),
+    "medieval": pd.date_range("0622-01-01", periods=63, freq="YS", unit="s"),
     "mid-month": pd.date_range("2001-01-01", periods=63, freq="MS")
     + pd.Timedelta(days=14, hours=9),
     "Sunday to Thursday": pd.bdate_range(
@@ -77,6 +81,11 @@ def test_the_calendar_is_inferred_continued_and_saved(name, tmp_path):
         assert each.forecast(3).summary().index.tolist() == whole[60:].tolist()
         assert each.update(y.iloc[58:]).loglik == MODEL.fix(y, PARAMS).loglik
     assert fit.idata.observed_data.sizes == {"time": 59}
+
+
+def test_a_forecast_goes_past_the_last_nanosecond_date():
+    y = noise(pd.date_range("1961-01-01", periods=60, freq="YS", unit="ns"))
+    assert MODEL.fix(y, PARAMS).forecast(300, draws=10).summary().index[-1].year == 2320
 
 
 @pytest.mark.parametrize(
