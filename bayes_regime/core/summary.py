@@ -19,10 +19,13 @@ MIN_ESS = 400
 
 def entries(parameters: Sequence[Parameter], draws: Draws) -> pd.DataFrame:
     """Draws by labelled entry, without those that the model's structure fixes."""
-    size = count(draws)
-    values = np.hstack([draws[p.name].reshape(size, -1)[:, p.estimated] for p in parameters])
     labels = [label for p in parameters for label in np.array(p.labels)[p.estimated].tolist()]
-    return pd.DataFrame(values, columns=labels)
+    return pd.DataFrame(_flat(parameters, draws), columns=labels)
+
+
+def _flat(parameters: Sequence[Parameter], draws: Draws) -> Array:
+    size = count(draws)
+    return np.hstack([draws[p.name].reshape(size, -1)[:, p.estimated] for p in parameters])
 
 
 def point_entries(parameters: Sequence[Parameter], params: Params) -> pd.Series:
@@ -51,13 +54,12 @@ def posterior_table(values: pd.DataFrame, prob: float) -> pd.DataFrame:
 def estimate_table(
     parameters: Sequence[Parameter], record: Record, values: pd.DataFrame, prob: float, df: int
 ) -> pd.DataFrame:
-    table = posterior_table(values, prob)
-    table["mean"] = point_entries(parameters, record.params)
-    table["sd"] = point_entries(parameters, record.errors)
+    mean, sd = (_flat(parameters, as_draws(point))[0] for point in (record.params, record.errors))
+    lower, upper = interval(values.to_numpy(), prob)
     testable = [x for p in parameters if p.support in ("real", "correlation") for x in p.labels]
-    table["t"] = (table["mean"] / table["sd"]).where(table.index.isin(testable))
-    table["p_value"] = 2 * special.stdtr(df, -table["t"].abs())
-    return table
+    t = mean / np.where(values.columns.isin(testable), sd, np.nan)
+    columns = {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "t": t}
+    return pd.DataFrame(columns | {"p_value": 2 * special.stdtr(df, -np.abs(t))}, values.columns)
 
 
 def cross_check(posterior: pd.DataFrame, estimate: pd.Series, error: pd.Series) -> pd.DataFrame:

@@ -39,6 +39,15 @@ def constrain(u: Array, chart: Array) -> Array:
 
 
 @kernel
+def constrain_rows(u: Array, chart: Array) -> Array:
+    raw = np.empty(u.shape)
+    for row in range(len(u)):
+        for i, value in enumerate(constrain(u[row], chart)):
+            raw[row, i] = value
+    return raw
+
+
+@kernel
 def pull_back(raw: Array, chart: Array, gradient: Array) -> Array:
     """A gradient in theta as a gradient in u."""
     kind, unit, row, scale = (

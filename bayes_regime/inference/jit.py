@@ -112,7 +112,8 @@ class Likelihood:
         return self.loglik(theta, self.data, np.empty(0))
 
     def values(self, thetas: Array) -> Array:
-        return np.array([self.value(theta) for theta in np.ascontiguousarray(thetas)])
+        loglik, data, none = self.loglik, self.data, np.empty(0)
+        return np.array([loglik(theta, data, none) for theta in np.ascontiguousarray(thetas)])
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         gradient = np.empty(len(theta))

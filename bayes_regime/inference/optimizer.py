@@ -70,7 +70,7 @@ class Estimate:
         normal *= determined
         steps = normal @ (self.root / np.maximum(reach / 2, 1)).T
         u = np.where(self.boundary, self.u, np.clip(self.u + steps, *self.space.bounds))
-        theta = self.space.from_raw(np.array([self.space.constrain(row) for row in u]))
+        theta = self.space.from_raw(coordinates.constrain_rows(u, self.space.chart))
         # Towards zero the likelihood of a scale levels off, so it is weighed on the scale itself.
         jacobian = u[:, self.space.has_support("nonnegative") & ~self.boundary].sum(axis=1)
         log_weight = self.loglik(theta) + jacobian + 0.5 * (normal**2).sum(axis=1)

@@ -32,6 +32,10 @@ class EM:
         self.digits = np.array(
             np.unravel_index(range(self.states), (self.regimes,) * (self.lags + 1))
         ).T
+        # Where each of those lies in a flattened (state, lag, regime) array.
+        self.cells = (
+            self.regimes * np.arange(self.digits.size).reshape(self.states, -1) + self.digits
+        )
 
     def run(self, theta: Array, iterations: int, tolerance: float) -> tuple[Array, list[float]]:
         """The last parameters, and the log-likelihood of each iterate."""
@@ -73,19 +77,16 @@ class EM:
         """
         directions = self.space.affine[1][:, np.unique(self.coef)]
         now = directions[self.coef].transpose(0, 2, 1) @ matrix(self.data, emission.X)
-        past = [
-            np.roll(now, lag, axis=-1) for lag in range(self.lags + 1)
-        ]  # wraps into unscored rows
+        # What wraps round lands in rows that are not scored.
+        past = [np.roll(now, lag, axis=-1) for lag in range(self.lags + 1)]
         return directions, np.concatenate(past)
 
     def _coefficients(self, theta: Array, precision: Array, e: Array) -> None:
         directions, design = self._mean_design
         size = design.shape[1]
         mix = np.zeros((self.states, len(design)))
-        columns = self.digits + self.regimes * np.arange(self.lags + 1)
-        mix[np.arange(self.states)[:, None], columns] = np.hstack(
-            [np.ones((self.regimes, 1)), -theta[self.ar]]
-        )[self.digits[:, 0]]
+        mix.flat[self.cells[:, 0]] = 1.0
+        mix.flat[self.cells[:, 1:]] = -theta[self.ar[self.digits[:, 0]]]
         gram, moment = np.zeros((size, size)), np.zeros(size)
         block = max(1, _BLOCK_CELLS // design[0].size)
         for start in range(0, self.states, block):

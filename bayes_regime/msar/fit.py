@@ -73,14 +73,13 @@ class MSARFit(RegimeFit):
                 )
 
     def _indistinct_regimes(self, smoothed: Array) -> list[RegimeWarning]:
-        problem, linear = self._problem, linear_problem(self._problem)
-        gain = problem.optima[0].merit - linear.optima[0].merit
+        problem = self._problem
         # The share of the doubt about the regime that the data remove.
         sharpness = smoothed.var(axis=0).sum() / (1 - (smoothed.mean(axis=0) ** 2).sum())
         stay, share = (part[0] for part in problem.durations(as_draws(self._record.params)))
         lasting = np.min((1 - 1 / stay - share) / (1 - share + 1e-12)) > 0.5
         convincing = lasting and sharpness > (0.15 if self.method == "bayes" else 0.5)
-        if gain < 2 * (problem.n_parameters - linear.n_parameters) and not convincing:
+        if not convincing and (gain := self._slight_gain()) is not None:
             why = f"they raise the log-likelihood by only {gain:.1f} over a linear AR"
             remedy = "Use regimes=1, or run linearity_test."
         elif sharpness < 0.08:
@@ -90,3 +89,9 @@ class MSARFit(RegimeFit):
             return []
         message = f"The data cannot tell the regimes apart: {why}. Do not interpret them. {remedy}"
         return [IdentificationWarning(message)]
+
+    def _slight_gain(self) -> float | None:
+        """The gain in log-likelihood over a linear AR, if under 2 for each parameter added."""
+        problem, linear = self._problem, linear_problem(self._problem)
+        gain = problem.optima[0].merit - linear.optima[0].merit
+        return gain if gain < 2 * (problem.n_parameters - linear.n_parameters) else None

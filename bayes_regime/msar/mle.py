@@ -76,14 +76,14 @@ def _starts(problem: MSARLayout, em: EM) -> Iterator[Array]:
     """Each guess at the regimes becomes parameters through M steps from a neutral point."""
     space, regimes = problem.default_space, problem.model.regimes
     neutral = space.from_raw(space.constrain(np.zeros(space.size)))
-    depth = max(em.lags, 1)
+    e, rows = residuals(neutral, em.data)[0], np.arange(len(problem.scored))
     for guess in _guesses(problem):
         chance = np.where(guess == np.arange(regimes)[:, None], 1.0, 0.02)
         chance /= chance.sum(axis=0)
         moves = chance
-        for lag in range(1, depth + 1):
-            moves = (moves[:, None] * np.roll(chance, lag, axis=1)).reshape(-1, len(guess))
-        yield em.maximize(neutral, moves, residuals(neutral, em.data)[0])
+        for lag in range(1, max(em.lags, 1) + 1):
+            moves = (moves[:, None] * chance[:, rows - lag]).reshape(-1, len(rows))
+        yield em.maximize(neutral, moves, e)
 
 
 def _guesses(problem: MSARLayout) -> Iterator[Array]:

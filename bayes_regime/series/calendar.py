@@ -57,7 +57,7 @@ class Calendar:
             local = dates.tz_localize(None)
             found = self._grid(end=local.max()).get_indexer(local)
             return np.where(found < 0, off_calendar(len(found)), found)
-        days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
+        days = (dates.tz_localize(None) if dates.tz else dates).to_numpy().astype("datetime64[D]")
         if self.unit == "month":
             return days.astype("datetime64[M]").astype(np.int64)
         if self.unit == "trading day":

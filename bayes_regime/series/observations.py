@@ -40,9 +40,9 @@ def observe(y: Any, exog: Any = None) -> Observations:
     calendar = infer_calendar(series.index)
     given = calendar.ordinals(series.index)
     table = as_regressors(exog, calendar, given)
-    _require_distinct(pd.Series(series.to_numpy(), given), table)
-    first = int(series.notna().to_numpy().argmax())
-    return _on_calendar(series.iloc[first:], calendar, table)
+    _require_distinct(series.to_numpy(), given, table)
+    first = int(np.isnan(series.to_numpy()).argmin())
+    return _on_calendar(series.iloc[first:] if first else series, calendar, table)
 
 
 def extend(old: Observations, y_new: Any, exog: Any = None) -> Observations:
@@ -87,10 +87,10 @@ def as_series(y: Any, name: str = "y", *, may_be_empty: bool = False) -> pd.Seri
         raise InputError(f"{name} has {len(y):,} rows, above the limit of {MAX_ROWS:,}.")
     label = None if y.name is None else str(y.name)
     index = _as_index(y.index, name)
-    series = pd.Series(_as_numbers(y, index, name), index, name=label).sort_index()
-    if not len(series) or not (may_be_empty or series.notna().any()):
+    values = _as_numbers(y, index, name)
+    if not len(values) or (np.isnan(values).all() and not may_be_empty):
         raise InputError(f"{name} holds no numbers.")
-    return series
+    return _sorted(pd.Series(values, index, name=label))
 
 
 def as_regressors(exog: Any, calendar: Calendar, rows: Array, names: Any = None) -> pd.DataFrame:
@@ -115,8 +115,14 @@ def as_regressors(exog: Any, calendar: Calendar, rows: Array, names: Any = None)
         ordinals = np.concatenate([rows, beyond])[: len(index)]
     else:
         ordinals = _ordinals(index, calendar, "exog")
-    columns = {name: _as_numbers(table[name], index, f"exog column {name!r}") for name in table}
-    return pd.DataFrame(columns, index=ordinals).sort_index()
+    values = np.empty(table.shape)
+    for i, (name, column) in enumerate(table.items()):
+        values[:, i] = _as_numbers(column, index, f"exog column {name!r}")
+    return _sorted(pd.DataFrame(values, ordinals, table.columns))
+
+
+def _sorted(data: Any) -> Any:
+    return data if data.index.is_monotonic_increasing else data.sort_index()
 
 
 def _as_table(exog: Any, rows: int, names: Any) -> tuple[pd.DataFrame, bool]:
@@ -231,11 +237,13 @@ def _undated(y_new: Any, index: pd.Index, calendar: Calendar, old: Array, new: A
     return calendar.unit != "row" or not (len(new) >= len(old) or new[0] == old[0])
 
 
-def _require_distinct(y: pd.Series, exog: pd.DataFrame) -> None:
-    if not exog.size or y.min() == y.max():
+def _require_distinct(y: Array, ordinals: Array, exog: pd.DataFrame) -> None:
+    if not exog.size or np.nanmin(y) == np.nanmax(y):
         return
-    same = exog.reindex(y.index).to_numpy() == y.to_numpy()[:, None]
-    for name in exog.columns[same.sum(axis=0) == y.count()]:
+    at = exog.index.get_indexer(ordinals)
+    same = (exog.to_numpy()[at] == y[:, None])[at >= 0].sum(axis=0) == np.isfinite(y).sum()
+    if same.any():
+        name = exog.columns[same.argmax()]
         raise InputError(f"The regressor {name!r} is the series itself. Leave it out of exog.")
 
 

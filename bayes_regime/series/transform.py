@@ -89,7 +89,7 @@ def exponent(transform: Transform) -> float:
 
 
 def require_positive(transform: Transform, y: pd.Series) -> None:
-    bad = (y <= 0).to_numpy()
+    bad = y.to_numpy() <= 0
     if bad.any() and (transform.boxcox is not None or transform.power not in (None, 1)):
         raise InputError(
             f"The transform ({transform}) needs positive values, but the series is zero or "
