@@ -33,11 +33,11 @@ def median_seconds(function, runs=5, calls=1):
     return statistics.median(seconds(function, calls) for _ in range(runs))
 
 
-def side_by_side(ours, theirs, runs=9, calls=(1, 1)):
-    """Median seconds of each. They take turns, so that a busy spell slows both."""
-    ours(), theirs()
-    pairs = [(seconds(ours, calls[0]), seconds(theirs, calls[1])) for _ in range(runs)]
-    return [statistics.median(side) for side in zip(*pairs, strict=True)]
+def side_by_side(*sides, runs, calls=None):
+    """Median seconds of each. They take turns, so that a busy spell slows all."""
+    turns = list(zip(sides, calls or [1] * len(sides), strict=True))
+    rounds = [[seconds(*turn) for turn in turns] for _ in range(runs + 1)]
+    return [statistics.median(side) for side in zip(*rounds[1:], strict=True)]
 
 
 def machine():

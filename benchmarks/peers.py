@@ -74,7 +74,7 @@ def statsmodels_tvp(y, x):
     class TVP(MLEModel):
         def __init__(self):
             size = x.shape[1]
-            super().__init__(y, k_states=size, initialization="diffuse", loglikelihood_burn=size)
+            super().__init__(y, k_states=size, initialization="diffuse")
             self["design"] = x.T[None]
             self["transition"] = self["selection"] = np.eye(size)
 

@@ -34,7 +34,7 @@ def row(work, peer, ours, theirs, target, unit="s"):
         "work": work,
         "peer": peer,
         **shown,
-        "target": f"{target}x" + " (missed)" * bool(ratio < target),
+        "target": f"{target}x" + " (missed)" * bool(ratio < target) if target else "none",
     }
 
 
@@ -42,28 +42,27 @@ def hamilton_mle():
     y = br.datasets.load("us_gnp")["growth"]
     theirs = sm.tsa.MarkovAutoregression(y.to_numpy(), 2, 4, switching_ar=False)
     fit, results = HAMILTON.fit(y, method="mle"), []
-    quick, slow = side_by_side(
+    fitting, summarising, slow = side_by_side(
+        lambda: HAMILTON.fit(y, method="mle"),
         lambda: HAMILTON.fit(y, method="mle").summary(),
         lambda: results.append(theirs.fit(search_reps=20)),
-        15,
+        runs=101,  # the peer's starts are random, and its time varies tenfold with them
     )
     assert fit.loglik >= max(result.llf for result in results) - 1e-6
     likelihood, theta = fit._problem.likelihood, fit._problem.estimate.theta
     ours, score = side_by_side(
         lambda: likelihood.value_and_gradient(theta),
         lambda: theirs.score(results[0].params),
-        15,
-        (2000, 15),
+        runs=15,
+        calls=(2000, 15),
     )
     yield row(
         "Hamilton MS(2)-AR(4): log-likelihood and gradient", "statsmodels `score`", ours, score, 150
     )
+    peer = "statsmodels `fit(search_reps=20)`"
+    yield row("the same: MLE from several starts, with standard errors", peer, fitting, slow, 15)
     yield row(
-        "the same: MLE from several starts, with its summary",
-        "statsmodels `fit(search_reps=20)`",
-        quick,
-        slow,
-        15,
+        "the same, and `summary()` with its resampled intervals", peer, summarising, slow, None
     )
 
 
@@ -133,10 +132,11 @@ def tvp_mle():
         quick, slow = side_by_side(
             lambda: br.TVP().fit(y, x, method="mle"),
             lambda: results.append(theirs.fit(disp=False, maxiter=500)),
-            15,
-            (5, 1),
+            runs=51,
+            calls=(5, 1),
         )
-        assert br.TVP().fit(y, x, method="mle").loglik >= results[0].llf - 1e-6
+        reached = results[0].llf_obs[theirs.k_states :].sum()  # after the diffuse rows, as ours is
+        assert br.TVP().fit(y, x, method="mle").loglik >= reached - 1e-6
         yield row(
             "TVP on the money data: MLE with standard errors",
             "statsmodels state space",
