@@ -18,7 +18,8 @@ def scan_msar(y, regimes, order, switching_sigma):
     states = np.array(list(itertools.product(range(regimes), repeat=order + 1)))
     window = np.column_stack([y[order - i : len(y) - i] for i in range(order + 1)])
     with pm.Model() as model:
-        level = pm.Normal("level", 0.5, 2, shape=regimes, initval=np.linspace(-1, 1.5, regimes))
+        spread = np.quantile(y, (np.arange(regimes) + 0.5) / regimes)
+        level = pm.Normal("level", 0.5, 2, shape=regimes, initval=spread)
         ar = pm.Normal("ar", 0, 0.5, shape=order)
         sigma = pm.LogNormal("sigma", 0, 1, shape=regimes if switching_sigma else ())
         p = pm.Dirichlet("transition", sticky(regimes), shape=(regimes, regimes))

@@ -87,7 +87,9 @@ def peer(case):
     else:
         model = peers.scan_msar(*msar_case(case))
     names = [variable.name for variable in model.free_RVs]
-    compiled = nutpie.compile_pymc_model(model, var_names=names)
+    # With every start jittered, some chains on the long series settle in a poor mode.
+    jittered = {model["ar"]} if "ar" in names else None
+    compiled = nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=jittered)
 
     def run(seed):  # only the sampling is timed
         start = time.perf_counter()

@@ -86,6 +86,15 @@ def whole_jobs():
             [sys.executable, *arguments], stdout=subprocess.PIPE, check=True
         ).stdout
 
+    # First, while this process is small: a child's recorded peak starts from its parent's.
+    for family in FAMILIES:
+        elapsed, peak = json.loads(command("-m", "benchmarks.scaling", family))
+        yield (
+            f"{family}, 20,000 rows: Bayesian fit, forecast and fitted values",
+            f"{elapsed:.0f} s, {peak:.2f} GB",
+            "2 GB",
+        )
+
     starts = {
         "`import bayes_regime`": ["-c", "import bayes_regime"],
         "`bayes-regime --help`": ["-m", "bayes_regime", "--help"],
@@ -117,19 +126,11 @@ def whole_jobs():
         "120 s",
     )
 
-    for family in FAMILIES:
-        elapsed, peak = json.loads(command("-m", "benchmarks.scaling", family))
-        yield (
-            f"{family}, 20,000 rows: Bayesian fit, forecast and fitted values",
-            f"{elapsed:.0f} s, {peak:.2f} GB",
-            "2 GB",
-        )
-
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", br.RegimeWarning)  # only time and memory are measured
     if sys.argv[1:]:
         long_fit(sys.argv[1])
     else:
-        report("growth", list(growth()))
         report("jobs", pd.DataFrame(whole_jobs(), columns=["work", "measured", "target"]))
+        report("growth", list(growth()))

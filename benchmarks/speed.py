@@ -93,17 +93,17 @@ def efficiency(work, peer, runs, target):
 
 
 def hamilton_bayes():
-    cold, warm, runs = [], [], []
-    for side in ("ours", "peer"):
-        timings = []
-        for seed in range(RUNS):
-            with tempfile.TemporaryDirectory() as cache:
-                timings.append([sample("hamilton", side, [s], cache) for s in (seed, seed + RUNS)])
-                if side == "ours" and not seed:  # its first fit also imports PyMC, so skip that one
-                    runs.append(sample("hamilton", side, range(RUNS + 1), cache)[1][1:])
-        cold.append(statistics.median(first[0] for first, _ in timings))
-        warm.append(statistics.median(second[0] for _, second in timings))
-    runs.append([second[1][0] for _, second in timings])
+    walls, runs = {"ours": [], "peer": []}, ([], [])
+    for seed in range(RUNS):  # the sides take turns, so that a busy spell slows both
+        with tempfile.TemporaryDirectory() as cache:
+            for _ in ("cold", "warm"):
+                for side, times in walls.items():
+                    elapsed, printed = sample("hamilton", side, [seed], f"{cache}/{side}")
+                    times.append(elapsed)
+            runs[1].extend(printed)
+            # Our first fit in a process also imports PyMC, so the second is the one to time.
+            runs[0].append(sample("hamilton", "ours", [seed, seed], f"{cache}/ours")[1][1])
+    cold, warm = ([statistics.median(times[i::2]) for times in walls.values()] for i in (0, 1))
     yield row("the same: Bayesian fit in a new process, caches warm", "`scan` + nutpie", *warm, 4)
     yield row("the same: first ever, caches empty", "`scan` + nutpie", *cold, 2)
     yield efficiency("the same", "`scan` + nutpie", runs, 5)
@@ -171,4 +171,6 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    report("speed", [line for name in sys.argv[1:] or PARTS for line in PARTS[name]()])
+    for name in sys.argv[1:] or PARTS:
+        if lines := list(PARTS[name]()):
+            report(f"speed_{name}", lines)
