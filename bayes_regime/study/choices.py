@@ -85,8 +85,8 @@ def linear_finalist(base: Groundwork, method: str) -> tuple[MSAR, str]:
         return base.linear, f"The lowest AICc among orders 1 to {base.longest}.{tails}"
     model = replace(base.linear, order=base.longest, priors=_fading(base.longest))
     why = (
-        f"AICc would stop at order {base.linear.order}; priors that tighten with the lag fade the "
-        "rest out instead."
+        f"AICc picks order {base.linear.order}. All {base.longest} lags are kept, under priors "
+        "that tighten with the lag."
     )
     return model, why + tails
 
