@@ -4,7 +4,7 @@ Every number that depends on the data is a ``pm.Data`` of unknown length, so one
 serves any series and any order.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from bayes_regime.inference.parameter import Parameter
 # NumPy as it stands: nothing is compiled.
 _INTERPRETED = Mode(linker="py", optimizer=None)  # type: ignore[arg-type]
 _OUTSIDE = {"positive": [-1e-12], "nonnegative": [-1e-12], "correlation": [-1.0001, 1.0001]}
+_accepted: set[Hashable] = set()  # a check costs several MLEs, and every refit would repeat it
 
 
 def build_model(
@@ -65,6 +66,10 @@ def distribution(parameter: Parameter) -> Any:
 
 def check_prior(parameter: Parameter) -> None:
     """Refuse a prior that PyMC cannot build, or that reaches outside the parameter's range."""
+    free = np.asarray(parameter.estimated).tobytes()
+    key = parameter.name, parameter.support, parameter.shape, free, parameter.prior
+    if key in _accepted:
+        return
     given = f"The prior {parameter.prior} for {parameter.name}"
     try:
         prior = distribution(parameter)
@@ -85,6 +90,7 @@ def check_prior(parameter: Parameter) -> None:
         if np.isfinite(evaluate(pm.logp(prior, np.full(parameter.size, edge)))).any():
             need = "above zero, such as HalfNormal" if len(outside) == 1 else "within -1 to 1"
             raise InputError(f"{given} allows values that it cannot take. Use one that is {need}.")
+    _accepted.add(key)
 
 
 def without_c() -> Any:
