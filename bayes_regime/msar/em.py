@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.filters.markov import by_state, stationary
 from bayes_regime.inference.jit import matrix, vector
 from bayes_regime.msar import emission
-from bayes_regime.msar.chain import stationary, transitions
-from bayes_regime.msar.filter import Filtered, by_state
+from bayes_regime.msar.chain import transitions
+from bayes_regime.msar.filter import Filtered
 from bayes_regime.msar.layout import MSARLayout
 
 _BLOCK_CELLS = 2_000_000

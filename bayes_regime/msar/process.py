@@ -15,10 +15,11 @@ from bayes_regime.core.regression import (
     is_stationary,
     seasonal_effect,
 )
-from bayes_regime.msar import paths
-from bayes_regime.msar.chain import stationary
+from bayes_regime.filters import markov_paths as paths
+from bayes_regime.filters.markov import stationary
 from bayes_regime.msar.filter import Filtered
 from bayes_regime.msar.layout import MSARLayout
+from bayes_regime.msar.paths import run_autoregression
 from bayes_regime.series.design import Rows
 
 
@@ -194,12 +195,8 @@ class MSARProcess(MSARLayout):
         push = np.take_along_axis(by_regime(draws, "sigma", regimes), regime, axis=1) * noise
         ar = by_regime(draws, "ar", regimes, self.order)
         if self.memory:
-            return Paths(
-                means + paths.run_autoregression(ar, regime, state.lags, push), regime, chances
-            )
-        return Paths(
-            paths.run_autoregression(ar, regime, state.lags, push + means), regime, chances
-        )
+            return Paths(means + run_autoregression(ar, regime, state.lags, push), regime, chances)
+        return Paths(run_autoregression(ar, regime, state.lags, push + means), regime, chances)
 
 
 def _shares(matrices: Array) -> Array:

@@ -9,11 +9,10 @@ settles, over x's entry there: Koopman's exact update, in the coordinates of `ba
 adds no density.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.filters.kalman import Filtered
 from bayes_regime.inference.jit import kernel, matrix, parts, vector
 from bayes_regime.inference.vectormath import LOG_2PI, sum_of_logs
 
@@ -23,14 +22,6 @@ from bayes_regime.inference.vectormath import LOG_2PI, sum_of_logs
 Y, X, SEASON, ROLE, RANK, LOADING, PLACES, START = parts(8)
 STATE_SIGMA, PERSISTENCE, STATE_MEAN = range(3)
 MISSING, DIFFUSE, UNSCORED, SCORED = range(4)
-
-
-class Filtered(NamedTuple):
-    mean: Array  # (row + 1, coordinate): before any row, then after each
-    covariance: Array
-    gain: Array
-    error: Array  # v
-    variance: Array  # F
 
 
 @kernel

@@ -11,11 +11,11 @@ from bayes_regime.arrays import Array, Params
 from bayes_regime.checks import listing, one_of
 from bayes_regime.core.problem import Problem
 from bayes_regime.errors import InputError
+from bayes_regime.filters.basis import Basis, diffuse_basis, scaled_basis
 from bayes_regime.inference.jit import Likelihood, pack
 from bayes_regime.inference.space import Space
 from bayes_regime.series.design import Rows
 from bayes_regime.tvp import filter as kalman
-from bayes_regime.tvp.basis import Basis, diffuse_basis, scaled_basis
 from bayes_regime.tvp.parameters import tvp_space
 
 if TYPE_CHECKING:

@@ -14,10 +14,11 @@ from bayes_regime.core.onestep import OneStep
 from bayes_regime.core.problem import Paths, State
 from bayes_regime.core.regression import is_stationary, seasonal_effect
 from bayes_regime.errors import InputError
+from bayes_regime.filters import kalman_paths as paths
 from bayes_regime.series.design import Rows
 from bayes_regime.tvp import filter as kalman
-from bayes_regime.tvp import paths
 from bayes_regime.tvp.layout import TVPLayout
+from bayes_regime.tvp.paths import run_coefficients, run_regression
 
 
 class Pass(NamedTuple):
@@ -171,7 +172,7 @@ class TVPProcess(TVPLayout):
     ) -> Paths:
         (phi, mean), size = self._reversion(draws), len(self.names)
         b = rng.standard_normal((*noise.shape, size)) * draws["state_sigma"][:, None]
-        paths.run_coefficients(
+        run_coefficients(
             b,
             np.array(state.hidden, order="C"),
             np.array(phi, order="C"),
@@ -179,7 +180,7 @@ class TVPProcess(TVPLayout):
         )
         x = self.columns(rows, np.zeros((len(rows), self.order)))
         push = draws["sigma"][:, None] * noise + seasonal_effect(draws, rows.season)
-        return Paths(paths.run_regression(b, x, state.lags, int(self.model.intercept), push), b)
+        return Paths(run_regression(b, x, state.lags, int(self.model.intercept), push), b)
 
 
 def _root(covariance: Array) -> Array:

@@ -1,0 +1,1 @@
+"""The filters, as pure functions on arrays. They know nothing of models or dates."""
