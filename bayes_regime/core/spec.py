@@ -24,7 +24,8 @@ def to_spec(model: Any) -> dict[str, Any]:
 
 
 def transform_spec(transform: Transform) -> dict[str, Any]:
-    return {name: value for name, value in vars(transform).items() if value is not None}
+    usual = vars(Transform())
+    return {name: value for name, value in vars(transform).items() if value != usual[name]}
 
 
 def from_spec(spec: Any, families: Mapping[str, type]) -> Any:

@@ -91,7 +91,7 @@ class Design:
                 f"exog ({listing(list(exog.columns))}) has no row for "
                 f"{show_dates(self.dates[uncovered])}. It must cover every date of the series."
             )
-        rows = self._rows(ordinals, self.dates, exog)
+        rows = self._rows(ordinals, self.dates, exog, before=0)
         _require_known(rows.drivers, self.drivers, self.dates, "The transitions need")
         return rows
 
@@ -104,7 +104,7 @@ class Design:
             raise InputError("This model was fitted without regressors, so it can use no exog.")
         if exog is not None:
             table = as_regressors(exog, calendar, ordinals, table.columns)
-        rows = self._rows(ordinals, dates, table)
+        rows = self._rows(ordinals, dates, table, before=len(self.dates))
         known = np.hstack([rows.regressors, rows.drivers])
         y, who = self.observations.y, "The forecast needs"
         if np.isnan(y.iloc[-1]):
@@ -120,7 +120,9 @@ class Design:
         """The same rows and gaps, with another transformed series."""
         y = pd.Series(np.where(np.isnan(self.z), np.nan, z), self.dates)
         ordinals = self.observations.ordinals[self.offset :]
-        observations = replace(self.observations, y=y, ordinals=ordinals)
+        known = np.hstack([self.rows.regressors, self.rows.drivers])  # already differenced
+        exog = pd.DataFrame(known, ordinals, [*self.regressors, *self.drivers])
+        observations = replace(self.observations, y=y, ordinals=ordinals, exog=exog)
         return replace(self, observations=observations, transform=tr.Transform())
 
     def require_history(self, lags: int, regressor_lags: int = 0) -> None:
@@ -153,19 +155,27 @@ class Design:
         last = show_date(y.last_valid_index())
         return f"The series ends in blank rows; to forecast those, cut it at {last}."
 
-    def _rows(self, ordinals: Array, dates: pd.Index, exog: pd.DataFrame) -> Rows:
-        # The extra last row and column are NaN, and are what a missing date or name looks up.
-        values = np.pad(exog.to_numpy(dtype=float), (0, 1), constant_values=np.nan)
-        values, place = values[exog.index.get_indexer(ordinals)], {n: i for i, n in enumerate(exog)}
-
-        def columns(names: tuple[str, ...]) -> Array:
-            return np.ascontiguousarray(values[:, [place.get(name, -1) for name in names]])
-
+    def _rows(self, ordinals: Array, dates: pd.Index, exog: pd.DataFrame, before: int) -> Rows:
+        """Rows that follow ``before`` of the design's own, against which they are differenced."""
+        earlier = self.observations.ordinals[before : before + self.offset]
+        past = _columns(self.observations.exog, earlier, self.regressors)
+        if before and self.transform.diff_exog:
+            labels = self.observations.y.index[before:]
+            _require_known(past, self.regressors, labels, "The forecast's differences need")
+        levels = np.vstack([past, _columns(exog, ordinals, self.regressors)])
         season = np.empty((len(dates), 0))
         if self.period:
             places = self.observations.calendar.seasons(ordinals, self.period)
             season = season_basis(self.period)[places]
-        return Rows(dates, columns(self.regressors), season, columns(self.drivers))
+        regressors = tr.difference_regressors(self.transform, levels)
+        return Rows(dates, regressors, season, _columns(exog, ordinals, self.drivers))
+
+
+def _columns(exog: pd.DataFrame, ordinals: Array, names: tuple[str, ...]) -> Array:
+    # The extra last row and column are NaN, and are what a missing date or name looks up.
+    values = np.pad(exog.to_numpy(dtype=float), (0, 1), constant_values=np.nan)
+    values, place = values[exog.index.get_indexer(ordinals)], {n: i for i, n in enumerate(exog)}
+    return np.ascontiguousarray(values[:, [place.get(name, -1) for name in names]])
 
 
 def season_basis(period: int) -> Array:
