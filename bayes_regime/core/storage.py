@@ -81,7 +81,8 @@ def read(path: str | os.PathLike[str], families: Mapping[str, type]) -> Any:
         history=tuple(map(tuple, header["history"])),
         notes=tuple(header["notes"]),
     )
-    kinds = {kind.__name__: kind for kind in errors.RegimeWarning.__subclasses__()}
+    base = errors.RegimeWarning
+    kinds = {kind.__name__: kind for kind in (base, *base.__subclasses__())}
     return model._wrap(problem, record, [kinds[kind](text) for kind, text in header["warnings"]])
 
 

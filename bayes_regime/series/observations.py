@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_regime.arrays import Array
 from bayes_regime.checks import listing
-from bayes_regime.errors import InputError
+from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.limits import MAX_ROWS
 from bayes_regime.series.calendar import (
     Calendar,
@@ -27,6 +27,8 @@ class Observations:
     calendar: Calendar
     ordinals: Array
     exog: pd.DataFrame  # indexed by ordinal; may have no columns, and may run past y
+    notes: tuple[str, ...] = ()  # what was assumed, here or by the reader
+    doubts: tuple[RegimeWarning, ...] = ()  # what may have been misread
 
     def head(self, rows: int) -> "Observations":
         return replace(self, y=self.y.iloc[:rows], ordinals=self.ordinals[:rows])
@@ -42,7 +44,8 @@ def observe(y: Any, exog: Any = None) -> Observations:
     table = as_regressors(exog, calendar, given)
     _require_distinct(series.to_numpy(), given, table)
     first = int(np.isnan(series.to_numpy()).argmin())
-    return _on_calendar(series.iloc[first:] if first else series, calendar, table)
+    laid = _on_calendar(series.iloc[first:] if first else series, calendar, table)
+    return replace(laid, notes=tuple(getattr(y, "attrs", {}).get("notes", ())))
 
 
 def extend(old: Observations, y_new: Any, exog: Any = None) -> Observations:
@@ -70,7 +73,8 @@ def extend(old: Observations, y_new: Any, exog: Any = None) -> Observations:
             name, before, table.loc[past, name].to_numpy(), calendar.labels(past.to_numpy())
         )
     table = table.combine_first(old.exog)[old.exog.columns] if table.size else old.exog
-    return _on_calendar(pd.Series(values.to_numpy(), labels, name=old.y.name), calendar, table)
+    laid = _on_calendar(pd.Series(values.to_numpy(), labels, name=old.y.name), calendar, table)
+    return replace(laid, notes=old.notes, doubts=old.doubts)
 
 
 def as_series(y: Any, name: str = "y", *, may_be_empty: bool = False) -> pd.Series:
