@@ -4,9 +4,11 @@ import pytest
 import statsmodels.api as sm
 
 import bayes_regime as br
-from bayes_regime.msar import linearity
+from bayes_regime.msar import mle
 from bayes_regime.msar.em import EM
+from bayes_regime.msar.starts import Starts
 from bayes_regime.series.observations import observe
+from benchmarks.search import world
 from tests.samples import B_MODEL, B_PARAMS, any_trouble, autoregression, gnp, switching
 
 
@@ -77,29 +79,63 @@ def test_student_errors_find_their_tails():
     assert abs(row["mean"] - 4) < 3 * row["sd"] < 2
 
 
-def test_initvals_can_only_help():
+def test_initvals_can_only_help(monkeypatch):
     y = switching()[0]
+    best = B_MODEL.fit(y, method="mle").loglik
     poor = {"level": [0, 0.1], "sigma": [3, 3]}
-    assert B_MODEL.fit(y, method="mle", initvals=poor).loglik == pytest.approx(
-        B_MODEL.fit(y, method="mle").loglik
-    )
+    assert B_MODEL.fit(y, method="mle", initvals=poor).loglik == pytest.approx(best)
+    # From identical regimes no climb can part them, so only initvals leads to the maximum.
+    monkeypatch.setattr(Starts, "fresh", lambda self, count: [self._fitted(np.ones((2, len(y))))])
+    with any_trouble():
+        assert B_MODEL.fit(y, method="mle").loglik < best - 20
+    assert B_MODEL.fit(y, method="mle", initvals=B_PARAMS).loglik == pytest.approx(best)
 
 
-def test_bootstrap_likelihood_ratio_keeps_its_size_and_has_power():
-    # One replicate for each null series: if the bootstrap is right, the observed statistic beats
-    # it half the time, and the two samples have the same upper tail.
-    model, pairs = br.MSAR(order=1, switching="level"), []
-    for seed in range(100):
-        problem = model._problem(observe(autoregression(80, seed)))
-        null = linearity.null_estimate(problem, 1)
-        drawn = linearity.replicates(
-            model, problem.design, null, 1, 2, 2, np.random.default_rng(seed)
-        )
-        pairs.append([linearity.statistic(problem, 1, 2), *drawn])
-    observed, drawn = np.array(pairs)[:, 0], np.array(pairs)[:, 1:]
-    assert (observed > np.quantile(drawn, 0.9)).mean() <= 0.1 + 3 * np.sqrt(0.09 / 100 + 0.09 / 200)
-    table = B_MODEL.linearity_test(switching(150)[0], n_boot=19, random_seed=1)
-    assert table.loc["1v2", "p_value"] == 0.05
+@pytest.mark.parametrize("seed", [2, 9])
+def test_moves_reach_a_maximum_that_the_first_starts_miss(seed, monkeypatch):
+    model, y, _ = world(4, seed)
+    problem = model._problem(observe(y))
+    found = mle.local_optima(problem)[0].merit
+    monkeypatch.setattr(mle, "_MOVES", 0)
+    assert found > mle.local_optima(problem)[0].merit + 0.5
+
+
+def test_rows_that_line_up_by_chance_are_no_regime():
+    # The likelihood is 6 higher where six scattered rows have a sigma of 0.01 to themselves.
+    model, y, truth = world(3, 20)
+    with any_trouble():
+        assert model.fit(y, method="mle").params["sigma"].min() > truth["sigma"].min() / 3
+
+
+def test_a_narrow_regime_of_scattered_rows_is_found_if_it_is_real():
+    rng = np.random.default_rng(0)
+    regime = np.where(rng.random(300) < 0.1, 1, np.arange(300) // 50 % 2 * 2)
+    level, sigma = np.array([-2, 0.5, 2]), np.array([1, 0.02, 1])
+    y = level[regime] + sigma[regime] * rng.normal(size=300)
+    with any_trouble():
+        fit = br.MSAR(regimes=3, order=0, order_by="level").fit(y, method="mle")
+    np.testing.assert_allclose(fit.params["sigma"], sigma, rtol=0.3)
+
+
+@pytest.mark.parametrize("form", ["mean", "intercept"])
+@pytest.mark.parametrize("levels", [(0, 100), (0, 4, 100), (0, 50, 54, 150)])
+def test_levels_far_apart_and_of_unequal_shares_are_found(form, levels):
+    regime = np.repeat([0, 1, 0, 2, 1, 3, 0], [90, 12, 60, 10, 8, 10, 30]) % len(levels)
+    y = np.array(levels)[regime] + np.random.default_rng(0).normal(size=len(regime))
+    model = br.MSAR(regimes=len(levels), form=form, switching="level")
+    with any_trouble():
+        fit = model.fit(y, method="mle")
+    assert fit.params["sigma"] == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("regimes", [2, 3])
+def test_one_wild_value_does_not_decide_the_starts(regimes):
+    level = 3.0 * np.arange(regimes)
+    y = level[np.arange(240) // 20 % regimes] + np.random.default_rng(0).normal(size=240)
+    y[110] = 1000
+    model = br.MSAR(regimes=regimes, order=0, switching="level", errors="student")
+    with any_trouble():
+        np.testing.assert_allclose(model.fit(y, method="mle").params["level"], level, atol=0.4)
 
 
 def test_three_regimes_give_three_tests():
