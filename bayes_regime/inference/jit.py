@@ -14,17 +14,16 @@ from numba.core.types import CompileResultWAP
 from numba.extending import intrinsic
 
 from bayes_regime.arrays import Array
+from bayes_regime.inference.stamps import keep_on_disk
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk."""
     # NUTS tries extreme values: a division by zero must give inf, not an exception.
     # No fastmath: its last digits would depend on whether a kernel was compiled or loaded.
-    options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(**options)(function)
+    compiled = numba.njit(error_model="numpy", nogil=True)(function)
+    keep_on_disk(compiled, function)
+    return compiled
 
 
 @cache
