@@ -25,7 +25,7 @@ notebooks: $(VENV)/.installed-dev
 	$(BIN)/python notebooks/run.py $(NOTEBOOK_OUT)
 
 calibrate: $(VENV)/.installed-dev
-	$(BIN)/python -m benchmarks.calibrate
+	$(BIN)/python -m benchmarks.calibration $(MODEL)
 
 # pymc-extras pins PyMC, so the peers get an environment of their own.
 bench: BENCH := .venv-bench
@@ -35,6 +35,8 @@ bench:
 	$(BENCH)/bin/python -m benchmarks.speed
 	$(BENCH)/bin/python -m benchmarks.scaling
 	$(BENCH)/bin/python -m benchmarks.panel
+	$(BENCH)/bin/python -m benchmarks.search
+	$(BENCH)/bin/python -m benchmarks.blocks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -3,17 +3,24 @@
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cache
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import joblib
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
-from threadpoolctl import ThreadpoolController
 
 from bayes_regime.errors import InputError, RegimeWarning
+from bayes_regime.inference.guest import one_blas_thread, warning_filters_kept
 
 T = TypeVar("T")
+
+_muted = ContextVar("muted", default=False)
+
+
+def muted() -> bool:
+    """Whether this thread is inside a task of `run_all`, which shows no statistical warning."""
+    return _muted.get()
 
 
 def run_all(
@@ -35,22 +42,29 @@ def run_all(
     shown = progressbar and (console.is_terminal or "ipywidgets" in sys.modules)
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
     results = []
-    with Progress(*columns, console=console, transient=True, disable=not shown) as progress:
+    progress = Progress(*columns, console=console, transient=True, disable=not shown)
+    with warning_filters_kept(), progress:
         bar = progress.add_task(label, total=len(tasks))
         calls = (joblib.delayed(_isolated)(function, task) for task in tasks)
-        for result in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(calls):
+        for result in _workers(n_jobs)(calls):
             results.append(result)
             progress.advance(bar)
     return results
 
 
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
+def _workers(n_jobs: int | None) -> joblib.Parallel:
+    try:
+        return joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # this backend gives its results only at the end
+        return joblib.Parallel(n_jobs=n_jobs)
 
 
 def _isolated(function: Callable[..., T], task: tuple[Any, ...]) -> T:
-    # The order of a threaded BLAS sum, and so its last digit, depends on the number of threads.
-    with _libraries().limit(limits=1, user_api="blas"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RegimeWarning)
-        return function(*task)
+    token = _muted.set(True)
+    try:
+        # The order of a threaded BLAS sum, and so its last digit, depends on the number of threads.
+        with one_blas_thread(), warning_filters_kept():
+            warnings.simplefilter("ignore", RegimeWarning)
+            return function(*task)
+    finally:
+        _muted.reset(token)
