@@ -31,3 +31,7 @@ class ExplosiveWarning(RegimeWarning):
 
 class DomainWarning(RegimeWarning):
     """Forecast paths left the range in which the transform can be inverted."""
+
+
+class OutlierWarning(RegimeWarning):
+    """A few wild values decide a fit's scale, or a forecast starts from one."""

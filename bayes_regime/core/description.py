@@ -38,7 +38,7 @@ def describe(
     if symbol(problem) == "z":
         heading.append(f"z is {design.name} after: {design.transform}")
     equation = [line for text in problem.equation(record.params) for line in wrapped(text)]
-    notes = list(record.notes)
+    notes = [*design.observations.notes, *record.notes]
     if record.method == "mle":
         notes.append("Intervals come from the estimate's approximate distribution, not MCMC draws.")
         if held := list(table.index[table["sd"].isna()]):

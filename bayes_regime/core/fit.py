@@ -14,18 +14,20 @@ import pandas as pd
 
 from bayes_regime.arrays import Array, Params, Seed, as_draws
 from bayes_regime.checks import number, one_of, seed_from, several
-from bayes_regime.core import diagnostics, display, forecasting, idata, storage, summary
+from bayes_regime.core import diagnostics, display, forecasting, idata, impulse, storage, summary
+from bayes_regime.core.chance import Resampled
 from bayes_regime.core.criteria import information_criteria
 from bayes_regime.core.description import describe
 from bayes_regime.core.diagnostics import Test
 from bayes_regime.core.forecast import Forecast
 from bayes_regime.core.onestep import OneStep
+from bayes_regime.core.origin import unbroken
 from bayes_regime.core.record import Record
-from bayes_regime.core.simulation import require_room
 from bayes_regime.core.workings import Workings, announce
 from bayes_regime.inference import stack
 from bayes_regime.inference.priors import Prior
 from bayes_regime.limits import MAX_DRAWS, MAX_HORIZON, whole_number
+from bayes_regime.series.design import Rows
 from bayes_regime.series.observations import extend
 from bayes_regime.series.transform import Transform
 
@@ -151,7 +153,10 @@ class Fit(Workings):
 
     @property
     def aic(self) -> float:
-        """-2 loglik + 2 k, at the MLE. Estimated thresholds, delay and lambda count in k."""
+        """-2 loglik + 2 k, at the MLE. Estimated thresholds, delay and lambda count in k.
+
+        So does a TVP's diffuse start, which is maximised over here and summed out in `loglik`.
+        """
         return self._criteria["aic"]
 
     @property
@@ -225,12 +230,15 @@ class Fit(Workings):
         """
         rows = self._problem.design.future(whole_number("horizon", horizon, 1, MAX_HORIZON), exog)
         size = whole_number("draws", draws, 1, MAX_DRAWS)
-        require_room(size, len(rows))
-        pool = None if one_of("shocks", shocks, ("model", "resampled")) == "model" else self._shocks
-        rng = np.random.default_rng(seed_from(random_seed))
-        result = forecasting.forecast(self._problem, self._draws, rows, size, rng, pool)
+        result = self._forecast(rows, size, shocks, seed_from(random_seed))
         announce(result.warnings, stacklevel=3)
         return result
+
+    def _forecast(self, rows: Rows, size: int, shocks: str, seed: int) -> Forecast:
+        rng, params = np.random.default_rng(seed), self._record.params
+        if one_of("shocks", shocks, ("model", "resampled")) == "resampled":
+            rng = Resampled(rng, self._shocks, float(params.get("nu", np.inf)))
+        return forecasting.forecast(self._problem, self._draws, params, rows, size, rng)
 
     def impulse_response(
         self,
@@ -245,29 +253,28 @@ class Fit(Workings):
 
         Rows are (``regime`` at the shock, ``shock`` in units of that regime's sigma, ``step``);
         columns are ``mean``, ``lower`` and ``upper``. Later regimes and noise are averaged over;
-        regressors stay at their last values.
+        regressors stay at their last values. The band is the uncertainty in the parameters.
 
         >>> import bayes_regime as br
         >>> fit = br.MSAR(regimes=1).fix([1, 3, 2], {"level": 0, "ar": [0.5], "sigma": 2})
         >>> fit.impulse_response(2, shocks=[1])["mean"].round(6).tolist()
         [2.0, 1.0, 0.5]
         """
-        design, steps = self._problem.design, whole_number("horizon", horizon, 1, MAX_HORIZON) + 1
+        problem = unbroken(self._problem)
+        design, steps = problem.design, whole_number("horizon", horizon, 1, MAX_HORIZON) + 1
         original = one_of("scale", scale, _SCALES) == "original"
-        design.require_history(self._problem.presample, self._problem.memory)
         last = design.observations.exog.loc[: design.observations.ordinals[-1]].ffill().tail(1)
         rows = design.future(steps, last.iloc[0].to_dict() if last.size else None)
         sizes = [number("each of shocks", shock) for shock in several(shocks)]
         centre = None if self.method == "bayes" else self._central
         options = number("prob", prob, 0, 1), original, seed_from(random_seed)
-        return forecasting.impulse_response(
-            self._problem, self._draws, centre, rows, sizes, *options
-        )
+        return impulse.impulse_response(problem, self._draws, centre, rows, sizes, *options)
 
     def update(self, y_new: Any, exog: Any = None, *, refit: bool = False) -> Self:
         """A new fit on the series extended by ``y_new``, which may overlap it if it agrees.
 
-        The same draws and transform are filtered through the new rows, unless ``refit``.
+        The same draws and transform are filtered through the new rows, unless ``refit``. Either
+        way each regime keeps its label.
 
         >>> import bayes_regime as br
         >>> y = br.datasets.load("nile")["flow"]
@@ -276,13 +283,14 @@ class Fit(Workings):
         """
         observations = extend(self._problem.design.observations, y_new, exog)
         if not refit:
-            return self._through(observations)
+            updated = self._through(observations)
+            announce(updated.warnings[len(self.warnings) :], stacklevel=3)
+            return updated
         settings, record = self.model._settings(self.method), self._record
         if self.method != "fixed":
             settings = replace(settings, chains=record.chains, draws=record.size // record.chains)
-        return self.model._estimate(
-            self.model._problem(observations), settings, record.seed
-        )._announce()
+        problem = replace(self.model._problem(observations), earlier=self._to_keep())
+        return self.model._estimate(problem, settings, record.seed)._announce()
 
     # Output
 
@@ -317,12 +325,17 @@ class Fit(Workings):
 
     @cached_property
     def _criteria(self) -> dict[str, float]:
-        return information_criteria(self._mle.loglik, self._n_parameters, self.nobs)
+        density = self._best_density
+        return information_criteria(float(density.sum()), self._n_parameters, len(density))
 
     # What a family adds or refines
 
     @abstractmethod
     def _overview(self) -> Figure: ...
+
+    def _to_keep(self) -> Any:
+        """What a refit gets as its problem's ``earlier``."""
+        return None
 
     def _aligned(self, mle: Record, posterior: Params) -> tuple[Params, Params]:
         """The MLE and its standard errors, with regimes labelled as in the posterior."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import xarray as xr
 from bayes_regime.arrays import Array, interval
 from bayes_regime.checks import number, several
 from bayes_regime.core import display, idata
-from bayes_regime.errors import InputError, RegimeWarning
+from bayes_regime.errors import DomainWarning, InputError, RegimeWarning
 from bayes_regime.inference import stack
 from bayes_regime.series.calendar import plain_dates
 
@@ -104,6 +104,13 @@ class Forecast(display.Printable):
 
         shown = max(5 * len(self._dates), 40) if history is None else history
         return fan_chart(self._history.tail(shown), self.summary(), self._source)
+
+    def _above(self, least: float) -> Forecast:
+        """With no path below ``least``, which also covers those held at a transform's edge."""
+        if self._paths.min() > least:
+            return self
+        kept = tuple(w for w in self.warnings if not isinstance(w, DomainWarning))
+        return replace(self, _paths=np.maximum(self._paths, least), out_of_domain=0, warnings=kept)
 
     def _sections(self) -> list[display.Section]:
         name, paths = self._history.name or "y", len(self._paths)

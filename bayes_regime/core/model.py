@@ -14,7 +14,7 @@ from bayes_regime.arrays import Seed, as_draws
 from bayes_regime.checks import flag, number, one_of, seed_from
 from bayes_regime.core import estimation, simulation
 from bayes_regime.core.fit import Fit
-from bayes_regime.core.prepare import prepare
+from bayes_regime.core.prepare import best_power, prepare
 from bayes_regime.core.problem import Problem
 from bayes_regime.core.record import Record
 from bayes_regime.errors import InputError
@@ -150,7 +150,8 @@ class Model(ABC, Generic[F]):
         problem = self._problem(observe(y, exog))
         values = estimation.checked_params(problem, params)
         rows = len(problem.design.observations.y)
-        return self._wrap(problem, Record("fixed", values, 0, rows, draws=as_draws(values)), ())
+        record = Record("fixed", values, 0, rows, draws=as_draws(values))
+        return self._wrap(problem, record, problem.design.observations.doubts)._announce()
 
     def build(self, y: Any, exog: Any = None) -> pm.Model:
         """The PyMC model that `fit` samples, for you to sample or extend.
@@ -237,7 +238,18 @@ class Model(ABC, Generic[F]):
             object.__setattr__(self, name, value)
 
     def _problem(self, observations: Observations) -> Problem:
-        return self._bind(prepare(observations, self.transform, self.seasonal, self._drivers()))
+        return self._bend(prepare(observations, self.transform, self.seasonal, self._drivers()))
+
+    def _bend(self, design: Design) -> Problem:
+        """Bound to the design, with an ``"auto"`` lambda estimated afresh."""
+
+        def maximum(design: Design) -> float:
+            problem = self._bind(design)
+            problem.require_estimable()
+            return problem.maximum() + design.log_jacobian[problem.scored].sum()
+
+        auto = self.transform and self.transform.boxcox == "auto"
+        return self._bind(best_power(design, maximum) if auto else design)
 
     def _bind(self, design: Design) -> Problem:
         problem = self._problem_class(self, design)

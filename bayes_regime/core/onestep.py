@@ -24,8 +24,8 @@ class OneStep:
 
     @classmethod
     def normal(cls, z: Array, location: Array, scale: Array) -> "OneStep":
-        log_density = -0.5 * (LOG_2PI + ((z - location) / scale) ** 2) - np.log(scale)
-        return cls(np.ones_like(location)[:, None], location[:, None], scale[:, None], log_density)
+        density = log_density(z - location, scale)
+        return cls(np.ones_like(location)[:, None], location[:, None], scale[:, None], density)
 
     def mean(self) -> Array:
         return np.einsum("dct,dct->dt", self.weight, self.location)
@@ -63,3 +63,11 @@ class OneStep:
 
 def unit_noise(nu: Array | None, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     return rng.standard_normal(shape) if nu is None else rng.standard_t(nu, shape)
+
+
+def log_density(error: Array, scale: Array, nu: Array | None = None) -> Array:
+    square = (error / scale) ** 2
+    if nu is None:
+        return -0.5 * (LOG_2PI + square) - np.log(scale)
+    constant = -special.betaln(nu / 2, 0.5) - 0.5 * np.log(nu)
+    return constant - (nu + 1) / 2 * np.log1p(square / nu) - np.log(scale)

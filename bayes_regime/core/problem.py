@@ -30,6 +30,13 @@ class State(NamedTuple):
     hidden: Array  # (path, ...): regimes or coefficients
     belief: Array | None = None  # (path, regime): probabilities of the current regime
 
+    def of(self, paths: Array) -> "State":
+        return State(*(None if part is None else part[paths] for part in self))  # type: ignore[arg-type]
+
+    def after(self, value: Array) -> Array:
+        """The lags, one row later."""
+        return np.column_stack([value, self.lags])[:, :-1]
+
 
 class Paths(NamedTuple):
     z: Array  # (path, step)
@@ -41,6 +48,11 @@ class Paths(NamedTuple):
 class Problem(ABC):
     model: Any
     design: Design
+    earlier: Any = None  # what a refit should keep of the fit before it
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what is cached, which holds compiled code."""
+        return type(self), (self.model, self.design, self.earlier)
 
     # What a family defines
 
@@ -54,10 +66,9 @@ class Problem(ABC):
     def cells(self) -> int:
         """Numbers that one pass of the filter keeps for each row."""
 
-    @property
     @abstractmethod
-    def default_space(self) -> Space:
-        """The continuous parameters, under the default priors."""
+    def space_for(self, linear: Linear) -> Space:
+        """The continuous parameters, under default priors that ``linear`` scales."""
 
     @property
     @abstractmethod
@@ -93,6 +104,12 @@ class Problem(ABC):
         """One path per draw through ``rows``, driven by ``noise`` (path, step) of unit scale."""
 
     @abstractmethod
+    def absorb(
+        self, draws: Draws, state: State, row: Rows, z: Array, rng: np.random.Generator
+    ) -> tuple[State, Array]:
+        """Each path's state given that it took the value ``z`` at ``row``, and z's log density."""
+
+    @abstractmethod
     def is_stable(self, draws: Draws) -> Array: ...
 
     @abstractmethod
@@ -109,6 +126,29 @@ class Problem(ABC):
     def memory(self) -> int:
         """Earlier rows whose regressors a prediction needs."""
         return 0
+
+    @property
+    def has_state(self) -> bool:
+        """Whether the last row bears on the future through more than the lags."""
+        return False
+
+    @property
+    def n_profiled(self) -> int:
+        """Parameters that the likelihood sums out, but that criteria must count."""
+        return 0
+
+    def comparable(
+        self, draws: Draws, used: Array, rng: np.random.Generator | None = None
+    ) -> Array:
+        """(draw, counted row): log densities of z that mean the same in every family.
+
+        What `n_profiled` counts is drawn given the ``used`` rows, or with no ``rng`` maximised.
+        """
+        return self.one_step(draws).log_density
+
+    def maximum(self) -> float:
+        """The highest log-likelihood of z."""
+        return self.estimate.history[-1][1]
 
     @property
     def cells_to_estimate(self) -> int:
@@ -173,9 +213,14 @@ class Problem(ABC):
         return self.predictable & np.isfinite(self.design.z)
 
     @cached_property
+    def counted(self) -> Array:
+        """Rows that information criteria cover."""
+        return self.observed & self.design.allowed
+
+    @cached_property
     def scored(self) -> Array:
         """Rows that add to the likelihood."""
-        return self.observed & self.design.allowed
+        return self.counted
 
     @property
     def first_row(self) -> int:
@@ -183,13 +228,21 @@ class Problem(ABC):
 
     @cached_property
     def linear(self) -> Linear:
-        rows, at = self.design.rows, self.observed & self.design.allowed
+        rows, at = self.design.rows, self.counted
         columns = self.lags[at, : self.order], rows.regressors[at], rows.season[at]
         return Linear(self.design, self.model.intercept, self.design.z[at], *columns)
 
     @cached_property
+    def default_space(self) -> Space:
+        """The optimiser's coordinates. Normal errors meet wild values at their full size."""
+        heavy = getattr(self.model, "errors", "normal") == "student"
+        return self.space_for(self.linear.tamed if heavy else self.linear)
+
+    @cached_property
     def space(self) -> Space:
-        return self.default_space.with_priors(self.model.priors or {})
+        tamed = self.linear.tamed
+        space = self.default_space if tamed is self.linear else self.space_for(tamed)
+        return space.with_priors(self.model.priors or {})
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

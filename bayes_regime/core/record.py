@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayes_regime.arrays import Array, Draws, Params
+from bayes_regime.series.observations import Observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Record:
     errors: Params = field(default_factory=dict)  # an MLE's standard errors
     history: tuple[tuple[str, float], ...] = ()
     notes: tuple[str, ...] = ()
+    training: Observations | None = None  # after an update: the data as they were estimated on
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each use, so that the order of calls changes nothing."""

@@ -13,7 +13,7 @@ from bayes_regime.arrays import Array, Draws, Seed, count, interval, take
 from bayes_regime.checks import number, one_of, seed_from
 from bayes_regime.core.fit import Fit
 from bayes_regime.core.simulation import require_room
-from bayes_regime.errors import EmptyRegimeWarning, RegimeWarning
+from bayes_regime.errors import EmptyRegimeWarning, IdentificationWarning, RegimeWarning
 from bayes_regime.limits import MAX_DRAWS, whole_number
 from bayes_regime.series.calendar import plain_dates
 
@@ -86,7 +86,7 @@ class RegimeFit(Fit):
         parts = (self._problem.probabilities(chunk, kind) for chunk in self._problem.chunks(draws))
         return reduce(np.add, (part.sum(axis=0) for part in parts)) / count(draws)
 
-    def _family_trouble(self) -> list[RegimeWarning]:
+    def _on_floor(self) -> list[RegimeWarning]:
         floor, scales = self._problem.default_space["sigma"].floor, self._record.params["sigma"]
         return [
             EmptyRegimeWarning(
@@ -97,3 +97,16 @@ class RegimeFit(Fit):
             )
             for k in np.flatnonzero(scales < 2 * floor)
         ]
+
+
+def slight(gain: float, added: int) -> bool:
+    """Whether a regime's gain in log-likelihood is no more than a search finds by chance."""
+    return gain < 2 * added
+
+
+def too_many_regimes(regimes: int, gain: float) -> IdentificationWarning:
+    fewer = f"{regimes - 1} regimes" if regimes > 2 else "a linear AR"
+    return IdentificationWarning(
+        f"The data do not support {regimes} regimes: they raise the log-likelihood by only "
+        f"{max(gain, 0):.1f} over {fewer}. Do not interpret them. Use fewer, or run linearity_test."
+    )

@@ -14,12 +14,12 @@ from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
 from bayes_regime.series.design import Design, season_basis
 
-SCALE_FLOOR = 0.005  # of the linear model's residual standard deviation
+SCALE_FLOOR = 0.005  # of the least scale that the noise could have
 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """The linear model on a family's rows. It sets the scale of every default prior."""
+    """The linear model on a family's rows. Once `tamed`, it scales every default prior."""
 
     design: Design
     intercept: bool
@@ -52,6 +52,30 @@ class Linear:
         """The residual standard deviation; the spread, on rows so few that the fit is exact."""
         size = float(np.sqrt((self.residuals() ** 2).mean()))
         return size if size > 1e-9 * self.spread else self.spread
+
+    def least_noise(self) -> float:
+        """`noise`, unless neighbouring residuals are often far closer than it allows.
+
+        They are where levels lie far apart, or where a few rows make most of the error.
+        """
+        steps = np.abs(np.diff(self.residuals()))
+        steps = steps[steps > 1e-9 * self.spread]  # repeated values say nothing of the noise
+        local = np.quantile(steps, 0.25) / 0.4506 if len(steps) > 8 else np.inf
+        return float(min(self.noise(), 2 * local))
+
+    @cached_property
+    def tamed(self) -> "Linear":
+        """With each wild value replaced by the median of those around it."""
+        z, lags, x = self.z.copy(), self.lags.copy(), self.regressors.copy()
+        # A row that a regressor picks out, as a dummy does, is that regressor's to explain.
+        singled_out = (self.standardized(x) ** 2 > 0.1 * len(z)).any(axis=1)
+        for row in np.flatnonzero(_wild(self.residuals()) & ~singled_out):
+            z[row] = np.median(self.z[max(row - 2, 0) : row + 3])
+            lags[self.lags == self.z[row]] = z[row]
+        for column in x.T:
+            column[_wild(column)] = np.median(column)
+        same = np.array_equal(z, self.z) and np.array_equal(x, self.regressors)
+        return self if same else replace(self, z=z, lags=lags, regressors=x)
 
     def seasonal_spread(self) -> float:
         """How large the least-squares seasonal effects are beyond their own sampling noise.
@@ -108,6 +132,18 @@ class Linear:
         return self.standardized(np.hstack([self.regressors, self.lags, self.season]))
 
 
+def _wild(values: Array) -> Array:
+    """Up to three values at each end that lie further from the rest than the rest's whole range.
+
+    More than that may be a regime.
+    """
+    if len(values) < 15:
+        return np.zeros(len(values), bool)
+    spare = int(np.clip(len(values) // 30, 1, 3))
+    low, high = np.sort(values)[[spare, -1 - spare]]
+    return (high > low) & ((values < 2 * low - high) | (values > 2 * high - low))
+
+
 def coefficient_space(
     linear: Linear,
     *,
@@ -144,11 +180,11 @@ def coefficient_space(
         prior = Prior("Normal", mu=linear.centre, sigma=2 * linear.spread)
         remark = f"at centred {' and '.join(centred)}" if centred else ""
         parameters.insert(0, Parameter("level", axes("level"), prior, remark=remark))
-    noise = linear.noise()
-    prior = Prior("LogNormal", mu=np.log(noise), sigma=1)
-    sigma = Parameter(
-        "sigma", axes("sigma"), prior, "positive", None, SCALE_FLOOR * noise, unit=noise
-    )
+    # The prior spans both scales: only the fit can tell whether regimes account for the gap.
+    noise, gap = linear.noise(), np.log(linear.noise() / linear.least_noise()) / 2
+    prior = Prior("LogNormal", mu=np.log(noise) - gap, sigma=max(gap, 1))
+    floor = SCALE_FLOOR * linear.tamed.least_noise()
+    sigma = Parameter("sigma", axes("sigma"), prior, "positive", None, floor, unit=noise)
     # In the mean form the effects are those on the series itself, not on its innovations.
     season = season_parameter(linear if centre_lags else replace(linear, lags=linear.lags[:, :0]))
     return Space((*parameters, *season, sigma), centring)

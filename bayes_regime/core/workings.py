@@ -6,24 +6,21 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_regime.arrays import Array, Draws, as_draws, count, take, thin
-from bayes_regime.core import diagnostics, display, summary
+from bayes_regime.core import diagnostics, display, doubts, summary
 from bayes_regime.core.estimation import Settings
 from bayes_regime.core.onestep import OneStep
 from bayes_regime.core.problem import Problem
 from bayes_regime.core.record import Record
 from bayes_regime.core.simulation import replicate
-from bayes_regime.errors import ExplosiveWarning, RegimeWarning
+from bayes_regime.errors import EmptyRegimeWarning, RegimeWarning
 from bayes_regime.limits import MAX_DRAWS, whole_number
 from bayes_regime.series.observations import Observations
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +28,9 @@ class Workings(display.Printable):
     _problem: Any  # the family's Problem
     _record: Record
     warnings: tuple[RegimeWarning, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._problem, replace(self._record, draws=self._draws), self.warnings)
 
     @property
     def model(self) -> Any:
@@ -51,7 +51,9 @@ class Workings(display.Printable):
 
     @cached_property
     def _training(self) -> Problem:
-        return self._problem.head(self._record.trained)
+        if self._record.training is None:
+            return self._problem.head(self._record.trained)
+        return self.model._bind(replace(self._problem.design, observations=self._record.training))
 
     @property
     def _shown(self) -> list[Any]:
@@ -85,7 +87,9 @@ class Workings(display.Printable):
         """On all the rows that this fit has."""
         if self._training is self._problem:
             return self._training_mle
-        return self.model._estimate(self._problem, Settings(), self._record.seed)
+        return self.model._estimate(
+            self.model._bend(self._problem.design), Settings(), self._record.seed
+        )
 
     @cached_property
     def _training_mle(self) -> Self:
@@ -97,17 +101,30 @@ class Workings(display.Printable):
     def _posterior(self) -> Self:
         if self.method == "bayes":
             return self
-        fit = self.model._estimate(self._training, self.model._settings("bayes"), self._record.seed)
+        problem = replace(self._training, earlier=self._to_keep())  # type: ignore[attr-defined]
+        fit = self.model._estimate(problem, self.model._settings("bayes"), self._record.seed)
         return fit._announce()
 
     @property
     def _n_parameters(self) -> int:
         transform = self.model.transform
-        return self._problem.n_parameters + int(bool(transform and transform.boxcox == "auto"))
+        power = int(bool(transform and transform.boxcox == "auto"))
+        return self._problem.n_parameters + self._problem.n_profiled + power
+
+    @cached_property
+    def _best_density(self) -> pd.Series:
+        """By date, at the MLE: what the information criteria add up."""
+        problem, at = self._mle._problem, self._mle._problem.counted
+        density = problem.comparable(as_draws(self._mle._record.params), at)[0]
+        return pd.Series(density + problem.design.log_jacobian[at], problem.design.dates[at])
 
     def _through(self, observations: Observations) -> Self:
         problem = self.model._bind(replace(self._problem.design, observations=observations))
-        return type(self)(problem, replace(self._record, draws=self._draws), self.warnings)
+        training = self._training.design.observations
+        record = replace(self._record, draws=self._draws, training=training)
+        known = {str(warning) for warning in self.warnings}
+        new = [doubt for doubt in observations.doubts if str(doubt) not in known]
+        return type(self)(problem, record, (*self.warnings, *new))
 
     def _average(self, formula: Callable[[OneStep], Array], draws: Draws | None = None) -> Array:
         draws = draws or self._central
@@ -129,17 +146,12 @@ class Workings(display.Printable):
 
     def _examined(self, known: Iterable[RegimeWarning]) -> Self:
         """Record all the trouble with a fit that has just been made."""
-        trouble = [*self._family_trouble(), *known]
+        trouble = [*self._problem.design.observations.doubts, *self._family_trouble(), *known]
         if self.method == "bayes":
             trouble += summary.sampler_trouble(self._convergence, self._record)
-        if self._problem.is_stable(thin(self._central, 200)).mean() < 0.5:
-            on = " of the differenced series" if self._problem.design.offset else ""
-            trouble.append(
-                ExplosiveWarning(
-                    f"The estimated AR terms{on} are explosive, so forecasts will run away. Use a "
-                    "lower order, firmer priors on them, or a transform that removes the growth."
-                )
-            )
+        trouble += doubts.explosive_fit(self._problem, self._central)
+        if not any(isinstance(warning, EmptyRegimeWarning) for warning in trouble):
+            trouble += doubts.outliers_in_fit(self._problem, self._record.params)
         object.__setattr__(self, "warnings", tuple(trouble))
         return self
 

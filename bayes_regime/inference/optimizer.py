@@ -147,12 +147,20 @@ def _covariance_root(
     space: Space, likelihood: Likelihood, u: Array, free: Array
 ) -> tuple[Array, bool]:
     """From the observed information, by central differences of the analytic gradient."""
-    steps = 1e-5 * np.eye(space.size)[free]
-    rows = [
-        _evaluate(space, likelihood, u - step)[1] - _evaluate(space, likelihood, u + step)[1]
-        for step in steps
-    ]
-    information = np.reshape(rows, (-1, space.size))[:, free] / 2e-5
+
+    def row(i: int) -> Array:
+        size, direction = 1e-5, np.eye(space.size)[i]
+        for _ in range(4):  # a coordinate's unit may be very many standard errors
+            below, above = (
+                _evaluate(space, likelihood, u + s * direction)[1] for s in (-size, size)
+            )
+            slope = (below - above) / (2 * size)
+            if abs(slope[i]) * size**2 < 1e-4:
+                break
+            size = min(size / 10, 1e-3 / np.sqrt(abs(slope[i])))
+        return slope
+
+    information = np.reshape([row(i) for i in np.flatnonzero(free)], (-1, space.size))[:, free]
     return inverse_root((information + information.T) / 2, free)
 
 

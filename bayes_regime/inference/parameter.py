@@ -79,11 +79,42 @@ class Parameter:
             return full
         if self.prior.distribution == "ZeroSumNormal":
             return {"sigma": np.full(self.size, np.mean(full.get("sigma", 1.0)))}
+        if self._sums_to_zero:
+            return self._given_zero_sum(full.get("mu", 0.0), full.get("sigma", 1.0))[0]
         return {key: self.contract(value) for key, value in full.items()}
+
+    @property
+    def _sums_to_zero(self) -> bool:
+        return self.basis is not None and self.estimated.all() and self.size < len(self.basis)
+
+    def _given_zero_sum(self, mu: Any, sigma: Any) -> tuple[dict[str, Array], Array]:
+        """Independent Normals, given that they sum to zero: free entries' arguments and `root`."""
+        assert self.basis is not None
+        weighted = self.basis.T / np.square(sigma)
+        covariance = np.linalg.inv(weighted @ self.basis)
+        sd, mean = np.sqrt(np.diag(covariance)), covariance @ (weighted * mu).sum(axis=1)
+        return {"mu": mean, "sigma": sd}, np.linalg.cholesky(covariance / np.outer(sd, sd))
 
     def with_prior(self, prior: Prior) -> "Parameter":
         """Under a user's prior, which is on the parameter exactly as named."""
-        return replace(self, prior=prior, floor=0.0, root=None, remark="", default=False)
+        given = dict(prior.arguments)
+        if (
+            prior.distribution == "Normal"
+            and "sigma" not in given
+            and np.min(given.get("tau", 0)) > 0
+        ):
+            prior = Prior("Normal", sigma=np.power(given.pop("tau"), -0.5), **given)
+        own = replace(self, prior=prior, floor=0.0, root=None, remark="", default=False)
+        if not self._sums_to_zero or prior.distribution == "ZeroSumNormal":
+            return own
+        sigma = prior.arguments.get("sigma", 1.0)
+        if prior.distribution != "Normal" or np.min(sigma) <= 0:
+            raise InputError(
+                f"The entries of {self.name} sum to zero, so their prior must be ZeroSumNormal, or "
+                f"Normal with a positive sigma; got {prior}."
+            )
+        own.arguments()  # refuses a wrong shape
+        return replace(own, root=own._given_zero_sum(0.0, sigma)[1], remark="given a zero sum")
 
     def describe(self) -> str:
         floor = f"{self.floor:.2g} + " if self.floor else ""

@@ -9,11 +9,11 @@ import numpy as np
 
 from bayes_regime.arrays import Array, Params, as_draws, count, thin
 from bayes_regime.core.record import Record
-from bayes_regime.core.regimes import RegimeFit
+from bayes_regime.core.regimes import RegimeFit, slight, too_many_regimes
 from bayes_regime.errors import EmptyRegimeWarning, IdentificationWarning, RegimeWarning
 from bayes_regime.inference.optimizer import finish
 from bayes_regime.msar import labels
-from bayes_regime.msar.linearity import linear_problem
+from bayes_regime.msar.linearity import with_regimes
 from bayes_regime.series.calendar import show_dates
 
 if TYPE_CHECKING:
@@ -33,19 +33,24 @@ class MSARFit(RegimeFit):
         y = self._problem.design.observations.y
         return regime_figure(y, self.regime_probabilities(), self.model._title())
 
+    def _to_keep(self) -> Any:
+        return self.regime_probabilities()
+
     def _aligned(self, mle: Record, posterior: Params) -> tuple[Params, Params]:
         problem: MSARProblem = self._training  # type: ignore[assignment]
-        if problem.sorts or self.model.regimes == 1:
+        if self.model.regimes == 1:
             return mle.params, mle.errors
         space = problem.default_space
         order = labels.nearest_order(space, mle.params, posterior, self.model.regimes)
+        if (order == np.arange(len(order))).all():
+            return mle.params, mle.errors
         theta = space.pack(labels.permute(space, mle.params, order))
         estimate = finish(space, problem.likelihood, theta, list(mle.history))
         return estimate.params, estimate.standard_errors()
 
     def _family_trouble(self) -> list[RegimeWarning]:
         if self.model.regimes == 1:
-            return []
+            return self._on_floor()
         problem, ranks = self._problem, []
         smoothed, by_size = np.zeros((2, self.nobs, self.model.regimes))
         draws = thin(self._central, 100)
@@ -56,8 +61,16 @@ class MSARFit(RegimeFit):
             by_size += np.take_along_axis(each, ranks[-1][:, None], 2).sum(axis=0) / count(draws)
         # A regime of outliers can be the low one in some draws and the high one in others.
         names = [np.bincount(column).argmax() for column in np.concatenate(ranks).T]
-        thin_regimes = map(EmptyRegimeWarning, self._thin_regimes(by_size, names))
-        return list(thin_regimes) or super()._family_trouble() or self._indistinct_regimes(smoothed)
+        collapsed = [
+            *map(EmptyRegimeWarning, self._thin_regimes(by_size, names)),
+            *self._on_floor(),
+        ]
+        return collapsed or self._indistinct_regimes(smoothed) or self._spare_regime()
+
+    def _spare_regime(self) -> list[RegimeWarning]:
+        regimes = self.model.regimes
+        gain = self._slight_gain(regimes - 1) if regimes > 2 else None
+        return [] if gain is None else [too_many_regimes(regimes, gain)]
 
     def _thin_regimes(self, smoothed: Array, names: list[Any]) -> Iterator[str]:
         dates = self._problem.design.dates[self._problem.scored]
@@ -79,7 +92,7 @@ class MSARFit(RegimeFit):
         stay, share = (part[0] for part in problem.durations(as_draws(self._record.params)))
         lasting = np.min((1 - 1 / stay - share) / (1 - share + 1e-12)) > 0.5
         convincing = lasting and sharpness > (0.15 if self.method == "bayes" else 0.5)
-        if not convincing and (gain := self._slight_gain()) is not None:
+        if not convincing and (gain := self._slight_gain(1)) is not None:
             why = f"they raise the log-likelihood by only {gain:.1f} over a linear AR"
             remedy = "Use regimes=1, or run linearity_test."
         elif sharpness < 0.08:
@@ -90,8 +103,8 @@ class MSARFit(RegimeFit):
         message = f"The data cannot tell the regimes apart: {why}. Do not interpret them. {remedy}"
         return [IdentificationWarning(message)]
 
-    def _slight_gain(self) -> float | None:
-        """The gain in log-likelihood over a linear AR, if under 2 for each parameter added."""
-        problem, linear = self._problem, linear_problem(self._problem)
-        gain = problem.optima[0].merit - linear.optima[0].merit
-        return gain if gain < 2 * (problem.n_parameters - linear.n_parameters) else None
+    def _slight_gain(self, regimes: int) -> float | None:
+        """The gain in log-likelihood over that many regimes, if chance could account for it."""
+        problem, smaller = self._problem, with_regimes(self._problem, regimes)
+        gain = problem.maximum() - smaller.maximum()
+        return gain if slight(gain, problem.n_parameters - smaller.n_parameters) else None

@@ -17,6 +17,11 @@ _CLEAR = 3.5  # standard errors between neighbouring regimes at which labels no 
 class Key(NamedTuple):
     name: str
     weights: Array  # (regime, theta): the key of each regime is linear in theta
+    ranks: Array | slice = slice(None)  # each label's place in the key's order
+
+    def order(self, theta: Any, xp: Any = np) -> Any:
+        """The regime that takes each label, for theta or rows of it."""
+        return xp.argsort(xp.dot(theta, self.weights.T), axis=-1)[..., self.ranks]
 
 
 def choose_key(estimate: Estimate, order_by: str) -> Key:
@@ -70,7 +75,7 @@ def permute(space: Space, named: dict[str, Any], order: Any, xp: Any = np) -> di
 
 
 def sort_draws(space: Space, draws: Draws, key: Key) -> Draws:
-    orders = np.argsort(space.pack(draws) @ key.weights.T, axis=1)
+    orders = key.order(space.pack(draws))
     out = {name: value.copy() for name, value in draws.items()}
     for order in np.unique(orders, axis=0):
         at = (orders == order).all(axis=1)

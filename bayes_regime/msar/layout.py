@@ -10,9 +10,7 @@ import numpy as np
 from bayes_regime.arrays import Array, Params
 from bayes_regime.checks import one_of
 from bayes_regime.core.problem import RegimeProblem
-from bayes_regime.core.regression import (
-    coefficient_space,
-)
+from bayes_regime.core.regression import Linear, coefficient_space
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.jit import Likelihood, pack
 from bayes_regime.inference.space import Space
@@ -60,11 +58,14 @@ class MSARLayout(RegimeProblem):
         sizes = {"level": 1, "ar": self.order, "beta": len(self.design.regressors)}
         return sum(sizes.get(name, 0) for name in self.switching)
 
-    @cached_property
-    def default_space(self) -> Space:
+    @property
+    def has_state(self) -> bool:
+        return self.model.regimes > 1
+
+    def space_for(self, linear: Linear) -> Space:
         model = self.model
         space = coefficient_space(
-            self.linear,
+            linear,
             orders=[self.order] * model.regimes,
             switching=self.switching,
             centre_lags=model.form == "intercept",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_regime.arrays import Array, Draws, Params
+from bayes_regime.arrays import Array, Draws, Params, as_draws
 from bayes_regime.inference.optimizer import Estimate, finish
 from bayes_regime.msar import labels
 from bayes_regime.msar.mle import Optimum, local_optima
@@ -19,7 +19,19 @@ class MSARProblem(MSARProcess):
 
     @cached_property
     def key(self) -> labels.Key:
-        return labels.choose_key(self._unsorted, self.model.order_by)
+        """On a refit, each label goes to the regime that best covers the dates that it had."""
+        from scipy.optimize import linear_sum_assignment
+
+        key = labels.choose_key(self._unsorted, self.model.order_by)
+        if self.earlier is None:
+            return key
+        now = self.probabilities(as_draws(self._unsorted.params), "smoothed")[0]
+        before = self.earlier.reindex(self.design.dates[self.presample :], fill_value=0.0)
+        overlap = before.to_numpy().T @ now[:, key.order(self._unsorted.theta)]
+        return key._replace(ranks=linear_sum_assignment(overlap, maximize=True)[1])
+
+    def maximum(self) -> float:
+        return self.optima[0].merit
 
     @cached_property
     def sorts(self) -> bool:
@@ -48,7 +60,7 @@ class MSARProblem(MSARProcess):
     def _sorted(self, theta: Array) -> Array:
         if self.model.regimes == 1:
             return theta
-        space, order = self.default_space, np.argsort(self.key.weights @ theta)
+        space, order = self.default_space, self.key.order(theta)
         return space.pack(labels.permute(space, space.unpack(theta), order))
 
     def _inside(self, params: Params) -> Array:
@@ -70,7 +82,7 @@ class MSARProblem(MSARProcess):
 
         if not self.sorts:
             return named
-        return labels.permute(self.space, named, pt.argsort(pt.dot(self.key.weights, theta)), pt)
+        return labels.permute(self.space, named, self.key.order(theta, pt), pt)
 
     def complete(self, draws: Draws, rng: np.random.Generator, *, prior: bool = False) -> Draws:
         return labels.sort_draws(self.space, draws, self.key) if self.sorts else draws
@@ -80,5 +92,7 @@ class MSARProblem(MSARProcess):
             return ()
         if method == "bayes" and not self.sorts:
             return ("Regimes are labelled by your priors.",)
+        if self.earlier is not None:
+            return ("Regimes keep the labels of the fit that was updated.",)
         remark = self.default_space["level"].remark if self.key.name == "level" else ""
         return (f"Regimes are in order of {self.key.name} {remark}".strip() + ".",)

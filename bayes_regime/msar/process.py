@@ -7,7 +7,7 @@ from scipy import special
 
 from bayes_regime.arrays import Array, Draws, Params, as_draws, choose, count, take, thin
 from bayes_regime.core.description import regime_equation
-from bayes_regime.core.onestep import OneStep
+from bayes_regime.core.onestep import OneStep, log_density
 from bayes_regime.core.problem import Paths, State
 from bayes_regime.core.regression import (
     by_regime,
@@ -155,12 +155,9 @@ class MSARProcess(MSARLayout):
     def last_state(self, draws: Draws, which: Array, rng: np.random.Generator) -> State:
         regimes = self.model.regimes
         last = np.array([run.filtered[:, -1].copy() for run in self.passes(draws)])
-        history = np.concatenate(
-            [
-                choose(last[part], rng)
-                for part in np.array_split(which, 1 + which.size * last.shape[1] // 1_000_000)
-            ]
-        )
+        steps = (np.cumsum(last, axis=1) / last.sum(axis=1, keepdims=True))[:, :-1]
+        uniform = rng.random(len(which))
+        history = sum((column[which] < uniform for column in steps.T), np.zeros(len(which), int))
         digits = np.unravel_index(history, (regimes,) * max(self.memory, 1))
         belief = last.reshape(len(last), regimes, -1).sum(axis=2)[which]
         return self._state(take(draws, which), np.array(digits[::-1]).T, len(self.scored), belief)
@@ -197,6 +194,22 @@ class MSARProcess(MSARLayout):
         if self.memory:
             return Paths(means + run_autoregression(ar, regime, state.lags, push), regime, chances)
         return Paths(run_autoregression(ar, regime, state.lags, push + means), regime, chances)
+
+    def absorb(
+        self, draws: Draws, state: State, row: Rows, z: Array, rng: np.random.Generator
+    ) -> tuple[State, Array]:
+        regimes, path = self.model.regimes, np.arange(len(z))
+        about = z[:, None] - self._means(draws, row, np.tile(np.arange(regimes), (len(z), 1)))
+        error = about - np.einsum(
+            "pki,pi->pk", by_regime(draws, "ar", regimes, self.order), state.lags
+        )
+        nu = draws["nu"][:, None] if "nu" in draws else None
+        chance = self.transition_matrices(draws, row.drivers)[path, 0, state.hidden]
+        joint = np.log(chance + 1e-300) + log_density(error, by_regime(draws, "sigma", regimes), nu)
+        belief = special.softmax(joint, axis=1)
+        regime = choose(belief, rng)
+        lags = state.after(about[path, regime] if self.memory else z)
+        return State(lags, regime, belief), special.logsumexp(joint, axis=1)
 
 
 def _shares(matrices: Array) -> Array:

@@ -159,14 +159,17 @@ def difference_regressors(transform: Transform, values: Array) -> Array:
 
 
 def integrate(transform: Transform, paths: Array, history: Array) -> Array:
-    """Undo the differences of ``paths`` (path, step), which carry on from ``history``."""
+    """Undo the differences of ``paths`` (path, step), which carry on from ``history``.
+
+    That is one series, or one for each path.
+    """
     tails = []
     for lag in difference_lags(transform):
-        tails.append(history[-lag:])
-        history = history[lag:] - history[:-lag]
+        tails.append(history[..., -lag:].T)
+        history = history[..., lag:] - history[..., :-lag]
     paths = paths.copy()
     for tail in reversed(tails):
         for phase, last in enumerate(tail):
             steps = paths[:, phase :: len(tail)]
-            steps[:] = last + np.cumsum(steps, axis=1)
+            steps[:] = last[..., None] + np.cumsum(steps, axis=1)
     return paths

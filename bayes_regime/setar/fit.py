@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,8 +11,9 @@ import pandas as pd
 
 from bayes_regime.checks import number
 from bayes_regime.core import summary
-from bayes_regime.core.regimes import RegimeFit
-from bayes_regime.errors import InputError
+from bayes_regime.core.onestep import log_density
+from bayes_regime.core.regimes import RegimeFit, slight, too_many_regimes
+from bayes_regime.errors import InputError, RegimeWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,10 +42,9 @@ class SETARFit(RegimeFit):
         """
         table = super().summary(prob)
         if self.method == "mle" and self.model.threshold is None:
-            for cut, inside in self.threshold_profile(prob).query("in_set").groupby("cut"):
-                table.loc[f"threshold[{cut}]", ["lower", "upper"]] = (
-                    inside["threshold"].agg(["min", "max"]).to_numpy()
-                )
+            for cut, inside in self._profile(prob).query("in_set").groupby("cut"):
+                ends = inside["threshold"].min(), inside["until"].max()
+                table.loc[f"threshold[{cut}]", ["lower", "upper"]] = ends
         return table
 
     def delay_probabilities(self) -> pd.Series:
@@ -56,8 +57,13 @@ class SETARFit(RegimeFit):
         """Hansen's likelihood ratio at each admissible ``threshold``, for each ``cut``.
 
         ``in_set`` marks the confidence set, where ``statistic <= -2 log(1 - sqrt(prob))``; it need
-        not be an interval. The delay and any other threshold stay at their MLE.
+        not be an interval. Each row holds up to the next observed value, since every threshold
+        between two of them makes the same split. The delay and any other threshold stay at their
+        MLE.
         """
+        return self._profile(prob).drop(columns="until")
+
+    def _profile(self, prob: float) -> pd.DataFrame:
         if self.model.threshold is not None:
             raise InputError("This model's thresholds are given, so they have no profile.")
         critical = -2 * np.log(1 - np.sqrt(number("prob", prob, 0, 1)))
@@ -71,7 +77,8 @@ class SETARFit(RegimeFit):
             splits = splits[(np.delete(splits, cut, axis=1) == np.delete(best, cut)).all(axis=1)]
             ratio = search.deviance(splits) - least
             statistic = ratio if self.model.switching_sigma else rows * np.expm1(ratio / rows)
-            columns = {"threshold": search.splits.gap(splits[:, cut])[0], "statistic": statistic}
+            low, high = search.splits.gap(splits[:, cut])
+            columns = {"threshold": low, "until": high, "statistic": statistic}
             tables.append(pd.DataFrame({"cut": cut, **columns, "in_set": statistic <= critical}))
         return pd.concat(tables, ignore_index=True)
 
@@ -82,6 +89,24 @@ class SETARFit(RegimeFit):
             for delay in self._problem.delays:
                 values[f"P(delay={delay})"] = (values["delay"] == delay).astype(float)
         return values
+
+    def _family_trouble(self) -> list[RegimeWarning]:
+        if (collapsed := self._on_floor()) or self.model.threshold is not None:
+            return collapsed
+        problem, regimes = self._problem, self.model.regimes
+        if regimes == 2:
+            linear = problem.linear
+            smaller = float(log_density(linear.residuals(), np.array(linear.noise())).sum())
+            size = problem.own_columns.shape[1] + linear.season.shape[1] + 1
+        else:
+            fewer = replace(self.model, regimes=2, order=problem.order, priors=None)
+            two = replace(problem, model=replace(fewer, delay=problem.delays))
+            if not two.has_splits:
+                return []
+            smaller, size = two.maximum(), two.n_parameters
+        gain = problem.maximum() - smaller
+        # With unequal orders the models do not nest, and the threshold is added all the same.
+        return [too_many_regimes(regimes, gain)] * slight(gain, max(problem.n_parameters - size, 1))
 
     def _overview(self) -> Figure:
         from bayes_regime.plots.regimes import threshold_figure

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_regime.arrays import Array, Params
 from bayes_regime.checks import several
 from bayes_regime.core.problem import RegimeProblem
-from bayes_regime.core.regression import coefficient_space
+from bayes_regime.core.regression import Linear, coefficient_space
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.priors import Prior
@@ -55,12 +55,9 @@ class SETARLayout(RegimeProblem):
         width = self.order + len(self.design.regressors) + (self.design.period or 1) + 1
         return width**2 * (len(self.delays) + 1)
 
-    @cached_property
-    def default_space(self) -> Space:
+    def space_for(self, linear: Linear) -> Space:
         switching = ["level", "ar", "beta"] + ["sigma"] * self.model.switching_sigma
-        return coefficient_space(
-            self.linear, orders=self.orders, switching=switching, centre_lags=True
-        )
+        return coefficient_space(linear, orders=self.orders, switching=switching, centre_lags=True)
 
     @cached_property
     def sampled_space(self) -> Space:
@@ -144,9 +141,13 @@ class SETARLayout(RegimeProblem):
         options = self.linear.season.shape[1], floor if self.model.switching_sigma else None
         return [mle.Search(splits, self.search_columns, sizes, *options) for splits in self.splits]
 
+    @property
+    def has_splits(self) -> bool:
+        return any(len(each.candidates(mle.MAX_PAIRS)[0]) for each in self.splits)
+
     def require_estimable(self) -> list[RegimeWarning]:
         trouble, splits = super().require_estimable(), self.splits
-        if not any(len(s.candidates(mle.MAX_PAIRS)[0]) for s in splits):
+        if not self.has_splits:
             values, given = splits[0].values, self.model.threshold
             who = f"threshold={given} does not leave" if given else "No threshold leaves"
             remedy = "Use a smaller trim, a lower order or fewer regimes."

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayes_regime.arrays import Array, Draws, Params, as_draws, count, take, thin
+from bayes_regime.arrays import Array, Draws, Params, as_draws, count, thin
 from bayes_regime.core.description import regime_equation, symbol
 from bayes_regime.core.display import short
-from bayes_regime.core.onestep import OneStep
+from bayes_regime.core.onestep import OneStep, log_density
 from bayes_regime.core.problem import Paths, State
 from bayes_regime.core.regression import by_regime, seasonal_effect
 from bayes_regime.errors import InputError
@@ -97,16 +97,28 @@ class SETARProcess(SETARLayout):
         return _state(self.recent(len(which)))
 
     def state_in(self, regime: int, draws: Draws, which: Array, rng: np.random.Generator) -> State:
-        """The lags of a scored row in that regime, taken at random."""
-        lags, starts = self.lags[self.scored], []
-        for i, size in enumerate(np.bincount(which)):
-            inside = self.regimes(take(draws, slice(i, i + 1)))[0, self.scored] == regime
-            if not inside.any():
+        """The lags of a scored row in that regime, taken at random.
+
+        Rows are in the order of their delayed value, so that like draws get like histories.
+        """
+        lags, uniform, starts = self.lags[self.scored], rng.random(len(which)), []
+        for i, shares in enumerate(np.split(uniform, np.bincount(which).cumsum()[:-1])):
+            splits = self.splits[self.delays.index(draws["delay"][i])]
+            cuts = np.searchsorted(splits.values, draws["threshold"][i], side="right")
+            low, high = np.r_[0, cuts, len(lags)][regime : regime + 2]
+            if low == high:
                 raise InputError(
                     f"No row of the series is in regime {regime}, so no shock can start there."
                 )
-            starts.append(rng.choice(np.flatnonzero(inside), size))
+            starts.append(splits.order[low + (shares * (high - low)).astype(int)])
         return _state(lags[np.concatenate(starts)])
+
+    def absorb(
+        self, draws: Draws, state: State, row: Rows, z: Array, rng: np.random.Generator
+    ) -> tuple[State, Array]:
+        mean, regime, _ = self.advance(draws, state, row, np.zeros((len(z), 1)), rng)
+        sigma = np.take_along_axis(by_regime(draws, "sigma", self.model.regimes), regime, axis=1)
+        return _state(state.after(z)), log_density(z - mean[:, 0], sigma[:, 0])
 
     def advance(
         self, draws: Draws, state: State, rows: Rows, noise: Array, rng: np.random.Generator

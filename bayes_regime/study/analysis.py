@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.arrays import Seed
-from bayes_regime.checks import one_of, seed_from
+from bayes_regime.checks import listing, one_of, seed_from
 from bayes_regime.core import display
 from bayes_regime.core.fit import Fit
 from bayes_regime.core.forecast import Forecast
@@ -116,7 +116,7 @@ def analyze(
     seasonality, tests for nonlinearity, and picks a linear AR, an MSAR, a SETAR and a TVP by AICc.
     Those finalists are backtested on the rows set aside, then fitted on all the rows. The forecast
     is an equal mixture of those that the backtest does not show to be clearly worse. ``exog`` must
-    run through the horizon.
+    run through the horizon. A count, or a volume that touches zero, is never forecast below zero.
 
     >>> import bayes_regime as br
     >>> study = br.analyze(br.datasets.load("nile")["flow"], horizon=3, method="mle", random_seed=1)
@@ -130,11 +130,12 @@ def analyze(
         one_of("method", method, ("bayes", "mle")),
     )
     brief = Brief(horizon, method, seed_from(random_seed), "resampled", n_jobs, progressbar)
-    observations = _studied(observe(y, exog), brief)
+    observations, steps = _studied(observe(y, exog), brief)
     training, step = _set_aside(observations)
-    positive = bool(observations.y.min() > 0)
-    base = choices.groundwork(training, may_bend=positive, shrinks=method == "bayes")
-    steps = [step, *base.steps, *choices.nonlinearity(training, base)]
+    y = observations.y
+    shift = None if y.min() < 0 else 0.0 if y.min() > 0 else float(y[y > 0].min())
+    base = choices.groundwork(training, shift=shift, shrinks=method == "bayes")
+    steps += [step, *base.steps, *choices.nonlinearity(training, base)]
     finalists, selection, picks = _finalists(
         choices.candidates(base, shrinks=method == "bayes"), training, "aicc", brief
     )
@@ -151,28 +152,35 @@ def study_candidates(
     brief: Brief,
 ) -> Analysis:
     """A recipe's study. Without ``weights``, ``choose`` is a criterion or ``"backtest"``."""
-    observations = _studied(observations, brief)
+    observations, steps = _studied(observations, brief)
     training, step = _set_aside(observations)
     families: dict[str, dict[str, Model[Any]]] = {}
     for name, model in models.items():
         families.setdefault(type(model).__name__, {})[name] = model
     if choose == "backtest" and weights is None:
         finalists, selection, picks = _finalists(families, training, "aicc", brief)
-        return _conclude(observations, finalists, selection, [step, *picks], None, brief)
+        return _conclude(observations, finalists, selection, [*steps, step, *picks], None, brief)
     step = step._replace(
         reason="The choice below was made with these rows too, so their scores flatter it."
     )
     if weights is not None:
         given = Step("Choice", "given weights", "They are stated in the recipe.")
-        return _conclude(observations, dict(models), pd.DataFrame(), [step, given], weights, brief)
+        return _conclude(
+            observations, dict(models), pd.DataFrame(), [*steps, step, given], weights, brief
+        )
     finalists, selection, picks = _finalists({"Choice": dict(models)}, observations, choose, brief)
     name = selection.index.get_level_values(1)[0]
     return _conclude(
-        observations, {name: finalists["Choice"]}, selection, [step, *picks], {name: 1.0}, brief
+        observations,
+        {name: finalists["Choice"]},
+        selection,
+        [*steps, step, *picks],
+        {name: 1.0},
+        brief,
     )
 
 
-def _studied(observations: Observations, brief: Brief) -> Observations:
+def _studied(observations: Observations, brief: Brief) -> tuple[Observations, list[Step]]:
     """Up to the last known value, after refusing what would otherwise fail only at the end."""
     known = np.flatnonzero(observations.y.notna())
     if len(known) < _LEAST_ROWS:
@@ -181,7 +189,33 @@ def _studied(observations: Observations, brief: Brief) -> Observations:
         )
     observations = observations.head(known[-1] + 1)
     Design(observations, Transform()).future(brief.horizon)
-    return observations
+    announce(observations.doubts, stacklevel=4)
+    steps = []
+    for name in observations.exog:
+        observations, step = _from_the_start_of(name, observations)
+        steps += step
+    return observations, steps
+
+
+def _from_the_start_of(name: str, observations: Observations) -> tuple[Observations, list[Step]]:
+    """The rows since a regressor began; or, if those are too few, all of them without it."""
+    y, exog, ordinals = observations.y, observations.exog, observations.ordinals
+    first = int(np.searchsorted(ordinals, exog[name].first_valid_index()))
+    if not first:
+        return observations, []
+    if y.iloc[first:].count() < _LEAST_ROWS:
+        why = f"It is known on only {len(y) - first} rows, and a study needs {_LEAST_ROWS}."
+        step = Step(verdict.REGRESSOR, f"{name} is left out", why)
+        return replace(observations, exog=exog.drop(columns=name)), [step]
+    decision = f"the study starts at {show_date(y.index[first])}"
+    step = Step(verdict.REGRESSOR, decision, f"{name} is not known before then.")
+    return replace(observations, y=y.iloc[first:], ordinals=ordinals[first:]), [step]
+
+
+def _least(y: pd.Series) -> float:
+    """Zero for what cannot go below it: a count, or a volume that touches zero."""
+    natural = y.min() == 0 or (y.min() > 0 and (y.dropna() % 1 == 0).all())
+    return 0.0 if natural else -np.inf
 
 
 def _held_out(observations: Observations) -> int:
@@ -192,7 +226,10 @@ def _set_aside(observations: Observations) -> tuple[Observations, Step]:
     y, rows = observations.y, _held_out(observations)
     decision = f"the last {rows} rows, from {show_date(y.index[-rows])}"
     why = "Every choice below is made without them, so that the backtest on them is honest."
-    return observations.head(len(y) - rows), Step("Hold-out", decision, why)
+    training = choices.informative(observations.head(len(y) - rows))
+    if late := [name for name in observations.exog if name not in training.exog]:
+        why += f" These vary only in them, and so played no part in a choice: {listing(late)}."
+    return training, Step("Hold-out", decision, why)
 
 
 def _finalists(
@@ -255,7 +292,10 @@ def _conclude(
     forecast = _pooled(forecasts, shares[shares > 0], brief.seed)
     comparison = compare(fits).join(scores.drop(columns="n"), how="outer").assign(weight=shares)
     comparison = comparison.reindex(list(dict.fromkeys([*fits, *scores.index])))
-    answer = verdict.answer(forecast, fits, shares, test)
+    if forecast._paths.min() == _least(observations.y):
+        why = "The series is a count or a volume, so paths that would go negative are set to zero."
+        steps.append(Step("Lower bound", "zero", why))
+    answer = verdict.answer(forecast, fits, shares, test, steps)
     announce(forecast.warnings, stacklevel=4)
     table = pd.DataFrame(steps, columns=list(Step._fields))
     return Analysis(forecast, fits, comparison, table, selection, test, answer, observations, brief)
@@ -267,7 +307,15 @@ def _plan(observations: Observations, brief: Brief) -> Plan:
     horizon = min(brief.horizon, held // 2)
     origins = range(rows - held, rows - horizon + 1, math.ceil((held - horizon + 1) / 12))
     refit_every = len(origins) if brief.method == "bayes" else 4
-    return Plan(origins, horizon, refit_every, brief.method, brief.shocks, brief.seed)
+    return Plan(
+        origins,
+        horizon,
+        refit_every,
+        brief.method,
+        brief.shocks,
+        brief.seed,
+        _least(observations.y),
+    )
 
 
 def _fit_and_forecast(
@@ -276,9 +324,9 @@ def _fit_and_forecast(
     settings = replace(model._settings(brief.method), draws=1000)
     try:
         fit = model._estimate(model._problem(observations), settings, brief.seed)
-        return fit, fit.forecast(
-            brief.horizon, draws=_PATHS, shocks=brief.shocks, random_seed=brief.seed
-        )
+        rows = fit._problem.design.future(brief.horizon)
+        forecast = fit._forecast(rows, _PATHS, brief.shocks, brief.seed)
+        return fit, forecast._above(_least(observations.y))
     except FAILURES as error:
         return reason(error)
 
@@ -292,6 +340,10 @@ def _pooled(forecasts: Mapping[str, Forecast], shares: pd.Series, seed: int) -> 
     paths = np.concatenate(
         [part._paths[:size] for (part, _), size in zip(parts, sizes, strict=True)]
     )
+    said: dict[tuple[type, str], list[str]] = {}
+    for name in shares.index:
+        for warning in forecasts[name].warnings:
+            said.setdefault((type(warning), str(warning)), []).append(name)
     return replace(
         parts[0][0],
         _paths=np.random.default_rng(seed).permutation(paths),
@@ -300,6 +352,6 @@ def _pooled(forecasts: Mapping[str, Forecast], shares: pd.Series, seed: int) -> 
         exploded=round(sum(part.exploded * share for part, share in parts)),
         out_of_domain=round(sum(part.out_of_domain * share for part, share in parts)),
         warnings=tuple(
-            type(w)(f"In {name}: {w}") for name in shares.index for w in forecasts[name].warnings
+            kind(f"In {listing(names)}: {text}") for (kind, text), names in said.items()
         ),
     )

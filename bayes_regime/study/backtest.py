@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,19 +11,23 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.arrays import Array, Seed
-from bayes_regime.checks import one_of, seed_from
+from bayes_regime.checks import listing, one_of, seed_from
 from bayes_regime.core import display
 from bayes_regime.core.estimation import Settings
+from bayes_regime.core.fit import Fit
 from bayes_regime.core.forecast import Forecast
 from bayes_regime.core.model import Model
 from bayes_regime.core.simulation import require_room
-from bayes_regime.errors import InputError
+from bayes_regime.core.workings import announce
+from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.series.calendar import show_dates
+from bayes_regime.series.design import Rows
 from bayes_regime.series.observations import Observations, observe
 from bayes_regime.study import scores
 from bayes_regime.study.candidates import FAILURES, named_models, reason
-from bayes_regime.study.choices import linear_baseline
+from bayes_regime.study.choices import informative, linear_baseline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +36,7 @@ PATHS = 1000
 LINEAR = "linear AR"
 
 Outcome = Array | str  # paths (sample, step), or why there are none
+Doubt = tuple[int, RegimeWarning]  # with the number of training rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +58,7 @@ class Backtest(display.Printable):
     _outcomes: dict[str, dict[int, Outcome]]  # by model, then by the number of training rows
     _candidates: tuple[str, ...]
     conditional: bool
+    _doubts: dict[str, list[Doubt]]
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
@@ -62,6 +68,7 @@ class Backtest(display.Printable):
         ``naive_error``, the training window's mean (seasonal) naive error, which scales MASE.
         """
         y, period = self._observations.y, self._observations.calendar.seasonal_period
+        changes = {lag: _changes(self._observations, lag).abs() for lag in (1, period or 1)}
         tables = []
         for name, rows, paths in self._successes():
             actual = y.iloc[rows : rows + paths.shape[1]]
@@ -71,9 +78,8 @@ class Backtest(display.Printable):
             tail = {
                 "crps": scores.crps(paths, actual.to_numpy()),
                 "pit": np.where(actual.isna(), np.nan, (paths < actual.to_numpy()).mean(axis=0)),
-                "naive_error": y.iloc[:rows]
-                .diff(period if period and rows > period else 1)
-                .abs()
+                "naive_error": changes[period if period and rows > period else 1]
+                .iloc[:rows]
                 .mean(),
             }
             tables.append(pd.DataFrame(head | summary.to_dict("list") | tail))
@@ -90,6 +96,19 @@ class Backtest(display.Printable):
         ]
         return pd.DataFrame(rows, columns=["model", "origin", "reason"])
 
+    @property
+    def warnings(self) -> pd.DataFrame:
+        """The ``model``, ``origin``, kind of ``warning`` and ``message`` of each that was given.
+
+        A fit's warnings stand at the origin where it was estimated.
+        """
+        rows = [
+            (name, self._observations.y.index[origin - 1], type(doubt).__name__, str(doubt))
+            for name, doubts in self._doubts.items()
+            for origin, doubt in doubts
+        ]
+        return pd.DataFrame(rows, columns=["model", "origin", "warning", "message"])
+
     def scores(self, by: Literal["step", "model"] = "step") -> pd.DataFrame:
         """By model and step, or by model alone; on the origins that all the models share.
 
@@ -105,6 +124,11 @@ class Backtest(display.Printable):
         names = [name for name in self._candidates if name in self._origins]
         if not names:
             raise InputError("None of the given models made a forecast. See .failures.")
+        if self._scored.empty:
+            raise InputError(
+                "No origin that all the models share has a known outcome ahead of it, so there is "
+                "nothing to weigh them by. See .failures, or start the backtest earlier."
+            )
         paths = np.array([np.hstack([self._outcomes[n][o] for o in self._shared]) for n in names])
         y, horizon = self._observations.y.to_numpy(), paths.shape[2] // len(self._shared)
         actual = np.concatenate([y[origin : origin + horizon] for origin in self._shared])
@@ -165,6 +189,9 @@ class Backtest(display.Printable):
         notes = [objection] * bool(objection)
         for name, rows in self.failures.groupby("model"):
             notes.append(f"{name} failed at {len(rows)} origins: {rows['reason'].iloc[0]}")
+        for (name, kind), rows in self.warnings.groupby(["model", "warning"], sort=False):
+            count = rows["origin"].nunique()
+            notes.append(f"{name}, {kind} at {count} origins: {rows['message'].iloc[-1]}")
         return [lines, table[columns], [line for note in notes for line in display.wrapped(note)]]
 
 
@@ -188,7 +215,8 @@ def backtest(
     Models are estimated at every ``refit_every``-th origin, and filtered on in between. Nothing
     after an origin reaches its forecast, not even through the transform or the priors; but future
     regressors are the realised ones. The naive, the seasonal naive and a linear AR chosen on the
-    first window stand beside the models. ``shocks`` is as in `Fit.forecast`. See `Backtest` for an
+    first window stand beside the models. Steps are the series' own rows, so a holiday is not one.
+    ``shocks`` is as in `Fit.forecast`. See `Backtest` for an
     example.
     """
     candidates, observations = named_models(models), observe(y, exog)
@@ -206,6 +234,7 @@ def backtest(
         seed=seed_from(random_seed),
     )
     require_room(PATHS, len(plan.origins) * horizon)
+    announce(observations.doubts, stacklevel=3)
     return run_backtest(candidates, observations, plan, n_jobs, progressbar)
 
 
@@ -217,6 +246,7 @@ class Plan:
     method: str
     shocks: Any
     seed: int
+    least: float = -np.inf  # no forecast goes below it
 
 
 def run_backtest(
@@ -247,46 +277,77 @@ def run_backtest(
     names = [name for name in sources for _ in blocks]
     tasks = [(*source, block, plan) for source in sources.values() for block in blocks]
     results = run_all(_block, tasks, n_jobs=n_jobs, label="Backtest", progressbar=progressbar)
-    for name, result in zip(names, results, strict=True):
-        outcomes[name] |= result
-    return Backtest(observations, outcomes, tuple(models), bool(len(observations.exog.columns)))
+    doubts: dict[str, list[Doubt]] = {name: [] for name in sources}
+    for name, (paths, given) in zip(names, results, strict=True):
+        outcomes[name] |= paths
+        doubts[name] += given
+    conditional = bool(len(observations.exog.columns))
+    return Backtest(observations, outcomes, tuple(models), conditional, doubts)
 
 
 def _block(
     model: Model[Any], observations: Observations, origins: range, plan: Plan
-) -> dict[int, Outcome]:
+) -> tuple[dict[int, Outcome], list[Doubt]]:
     """One estimation, and the forecasts from each origin that it serves."""
     # A forecast needs far fewer draws than a table of parameters does.
     settings = Settings("bayes", 400, 300, 2) if plan.method == "bayes" else Settings(draws=500)
     outcomes: dict[int, Outcome] = {}
-    fit = None
+    doubts: list[Doubt] = []
+    fit: Fit | None = None
+    idle: list[str] = []
     for rows in origins:
-        seed, seen = (
-            int(np.random.default_rng([plan.seed, rows]).integers(2**62)),
-            observations.head(rows),
-        )
-        ahead = observations.exog.reindex(observations.ordinals[rows : rows + plan.horizon])
+        seed = int(np.random.default_rng([plan.seed, rows]).integers(2**62))
+        seen, before = informative(replace(observations.head(rows), doubts=())), idle
+        idle = [name for name in observations.exog if name not in seen.exog]
         try:
-            fit = (
-                fit._through(seen) if fit else model._estimate(model._problem(seen), settings, seed)
-            )
-            exog = ahead.to_numpy() if ahead.size else None
-            outcomes[rows] = fit.forecast(
-                plan.horizon, exog, draws=PATHS, shocks=plan.shocks, random_seed=seed
-            )._paths
+            if fit and idle == before:
+                fit = fit._through(seen)
+            else:
+                fit = None  # so that after a failure the next origin estimates again
+                fit = model._estimate(model._problem(seen), settings, seed)
+                doubts += [(rows, doubt) for doubt in (*_left_out(idle), *fit.warnings)]
+            ahead = _ahead(fit, observations.head(rows + plan.horizon), plan.horizon)
+            forecast = fit._forecast(ahead, PATHS, plan.shocks, seed)._above(plan.least)
+            outcomes[rows] = forecast._paths
+            doubts += [(rows, doubt) for doubt in forecast.warnings]
         except FAILURES as error:
             outcomes[rows] = reason(error)
-    return outcomes
+    return outcomes, doubts
+
+
+def _left_out(names: list[str]) -> list[RegimeWarning]:
+    text = f"Left out here, since it had not yet varied: {listing(names)}."
+    return [RegimeWarning(text)] * bool(names)
+
+
+def _ahead(fit: Fit, observations: Observations, horizon: int) -> Rows:
+    """The rows that came next, which are not the calendar's next where one was a holiday."""
+    design = fit._problem.design
+    observations = replace(observations, exog=observations.exog[design.observations.exog.columns])
+    rows = replace(design, observations=observations).rows[-horizon:]
+    if (missing := np.isnan(rows.regressors).any(axis=1)).any():
+        raise InputError(f"The forecast needs the regressors at {show_dates(rows.dates[missing])}.")
+    return rows
+
+
+def _places(observations: Observations, lag: int) -> Array:
+    """Each row's place in a cycle of ``lag``, by the calendar."""
+    return observations.calendar.seasons(observations.ordinals, lag)
+
+
+def _changes(observations: Observations, lag: int) -> pd.Series:
+    """By row: the change since the last row at the same place in the cycle."""
+    return pd.Series(observations.y.to_numpy()).groupby(_places(observations, lag)).diff()
 
 
 def _naive(observations: Observations, rows: int, lag: int, plan: Plan) -> Outcome:
     """A random walk at ``lag``, with normal steps of the size seen so far."""
-    y = observations.y.iloc[:rows]
-    size = np.sqrt((y.diff(lag) ** 2).mean())
-    last = y.groupby(np.arange(rows) % lag).ffill().to_numpy()[-lag:]
-    if not np.isfinite(size + last.sum()):
-        return "Too few values are known."
+    places = _places(observations.head(rows + plan.horizon), lag)
+    size = np.sqrt((_changes(observations.head(rows), lag) ** 2).mean())
+    last = dict(observations.y.iloc[:rows].groupby(places[:rows]).last())
     paths = size * np.random.default_rng([plan.seed, rows]).standard_normal((PATHS, plan.horizon))
-    for step in range(plan.horizon):
-        paths[:, step] += paths[:, step - lag] if step >= lag else last[step]
-    return paths
+    for step, place in enumerate(places[rows:]):
+        last[place] = paths[:, step] = paths[:, step] + last.get(place, np.nan)
+    return (
+        np.maximum(paths, plan.least) if np.isfinite(paths).all() else "Too few values are known."
+    )

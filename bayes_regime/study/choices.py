@@ -1,5 +1,6 @@
 """The choices that an analyst makes before forecasting, each with its reason."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import pandas as pd
 
 from bayes_regime import stats
 from bayes_regime.core.model import Model
-from bayes_regime.core.prepare import choose_differences
+from bayes_regime.core.prepare import choose_differences, cointegrated, prepare
 from bayes_regime.errors import InputError
 from bayes_regime.inference.priors import Prior
 from bayes_regime.msar.model import MSAR
@@ -19,6 +20,8 @@ from bayes_regime.setar.model import SETAR
 from bayes_regime.study.candidates import named_models
 from bayes_regime.study.comparison import rank
 from bayes_regime.tvp.model import TVP
+
+_INSISTENT = 1.92  # a gain in log-likelihood that is significant at 5%
 
 
 class Step(NamedTuple):
@@ -36,17 +39,31 @@ class Groundwork:
     steps: tuple[Step, ...]
 
 
+def informative(observations: Observations) -> Observations:
+    """Without the regressors that vary only after these rows."""
+    exog = observations.exog
+    known = exog.reindex(observations.ordinals[observations.y.notna()])
+    late = (known.nunique() < 2) & (exog.nunique() > 1)
+    return replace(observations, exog=exog.loc[:, ~late]) if late.any() else observations
+
+
 def linear_baseline(observations: Observations) -> MSAR:
-    return groundwork(observations, may_bend=False).linear
+    return groundwork(observations, shift=None).linear
 
 
-def groundwork(observations: Observations, *, may_bend: bool, shrinks: bool = False) -> Groundwork:
-    """With ``shrinks`` the fits will be Bayesian, and priors can stand in for selection."""
+def groundwork(
+    observations: Observations, *, shift: float | None, shrinks: bool = False
+) -> Groundwork:
+    """``shift`` makes the series positive; with None it is not bent.
+
+    With ``shrinks`` the fits will be Bayesian, and priors can stand in for selection.
+    """
     y, period = observations.y, observations.calendar.seasonal_period
-    unbent = None, Step("Box-Cox", "none", "Not every value is positive.")
-    boxcox, bending = _bend(y) if may_bend else unbent
-    diff, differencing = _differences(tr.bend(tr.Transform(boxcox=boxcox), y.to_numpy()))
-    plain = MSAR(regimes=1, form="intercept", transform=_transform(boxcox, diff))
+    unbent = tr.Transform(), Step("Box-Cox", "none", "Some values are negative.")
+    bent, bending = unbent if shift is None else _bend(observations, shift)
+    transform, differencing = _differences(observations, bent)
+    diff = int(transform.diff)
+    plain = MSAR(regimes=1, form="intercept", transform=_unless_plain(transform))
     seasons = [None, period] if period and y.count() >= 3 * period else [None]
     longest = max(min(12, y.count() // 10), 1)
     while (
@@ -58,7 +75,10 @@ def groundwork(observations: Observations, *, may_bend: bool, shrinks: bool = Fa
     def best(models: list[MSAR]) -> pd.DataFrame:
         return rank(named_models(models), observations).dropna(subset="aicc")
 
-    table = best([replace(plain, order=p + 1, seasonal=s) for s in seasons for p in range(longest)])
+    # The two forms are one model, until regressors make one a regression with AR errors.
+    forms: Any = ("intercept", "mean") if observations.exog.size else ("intercept",)
+    options = itertools.product(forms, seasons, range(1, longest + 1))
+    table = best([replace(plain, form=f, seasonal=s, order=p) for f, s, p in options])
     # One outlier can hide a season from normal errors, so heavy tails get their say too.
     leaders = table["model"].groupby(table["model"].map(_is_seasonal)).first()
     table = best([replace(m, errors=errors) for m in leaders for errors in ("normal", "student")])
@@ -95,8 +115,8 @@ def _is_seasonal(model: MSAR) -> bool:
     return model.seasonal is not None
 
 
-def _transform(boxcox: Any, diff: int) -> tr.Transform | None:
-    return tr.Transform(boxcox=boxcox, diff=diff) if diff or boxcox is not None else None
+def _unless_plain(transform: tr.Transform) -> tr.Transform | None:
+    return None if transform == tr.Transform() else transform
 
 
 def _fading(order: int) -> dict[str, Prior]:
@@ -104,31 +124,62 @@ def _fading(order: int) -> dict[str, Prior]:
     return {"ar": Prior("Normal", mu=0, sigma=np.round(0.7 / np.arange(1, order + 1), 3))}
 
 
-def _bend(y: pd.Series) -> tuple[float | None, Step]:
+def _probe(observations: Observations, transforms: dict[Any, tr.Transform]) -> pd.Series:
+    """A short linear AR's log-likelihood under each, with seasons and regressors; best first."""
+    complete = observations.y.rolling(4).count().eq(4).sum()
+    model = MSAR(regimes=1, order=min(2, complete // 10), seasonal="auto")
+    models = {key: replace(model, transform=value) for key, value in transforms.items()}
+    return rank(models, observations)["loglik"].dropna()
+
+
+def _bend(observations: Observations, shift: float) -> tuple[tr.Transform, Step]:
     """The log or the square root, which people can interpret, and only if the data insist."""
-    result = stats.boxcox(y, lags=min(2, len(y) // 10))
-    low, high = result.interval
-    found = f"Lambda is {result.lmbda:.2f}, with 95% interval {low:.2f} to {high:.2f}"
-    if high >= 1 or result.lmbda > 0.75:
-        return None, Step("Box-Cox", "none", f"{found}: no good reason to bend the series.")
-    choice = 0.0 if result.lmbda < 0.25 else 0.5
-    return choice, Step(
-        "Box-Cox", "square root" if choice else "log", f"{found}, which excludes 1."
-    )
+    choices = {
+        "none": tr.Transform(),
+        "square root": tr.Transform(boxcox=0.5, shift=shift),
+        "log": tr.Transform(boxcox=0, shift=shift),
+    }
+    heights = _probe(observations, choices)
+    gains = (heights - heights.get("none", -np.inf)).drop("none", errors="ignore")
+    found = ", and ".join(f"the {name} by {gain:+.1f}" for name, gain in gains.items())
+    why = f"Each changes a linear AR's log-likelihood: {found}."
+    if not gains.max() > _INSISTENT:
+        return choices["none"], Step("Box-Cox", "none", f"{why} That is no good reason to bend it.")
+    why += f" The series touches zero, so {shift:g} is added first." * bool(shift)
+    return choices[gains.idxmax()], Step("Box-Cox", gains.idxmax(), why)
 
 
-def _differences(values: np.ndarray) -> tuple[int, Step]:
-    diff, kpss, adf = choose_differences(values), stats.kpss(values), stats.adf(values, trend="c")
+def _differences(observations: Observations, bent: tr.Transform) -> tuple[tr.Transform, Step]:
+    design = prepare(observations, bent, None)
+    values, regressors = design.z, design.rows.regressors
+    diff = choose_differences(values, regressors)
+    kpss, adf = stats.kpss(values), stats.adf(values, trend="c")
     why = (
         f"On the levels, KPSS (null: stationary) has p = {kpss.p_value:.2f} and ADF (null: a unit "
         f"root) has p = {adf.p_value:.2f}. A series is differenced while both point to a unit root."
     )
-    return diff, Step("Differences", ("none", "first", "second")[diff], why)
+    transform = replace(bent, diff=diff)
+    if regressors.size and diff:
+        with_y = _probe(observations, {k: replace(transform, diff_exog=k) for k in (True, False)})
+        transform = replace(transform, diff_exog=bool(with_y.index[0]))
+        how = "differenced with it" if transform.diff_exog else "in levels, as causes of its growth"
+        why += f" The regressors fit better {how}."
+    elif kpss.p_value < 0.05 <= adf.p_value and cointegrated(values, regressors):
+        why += " This one is not: it stays near its regressors (Engle and Granger's test)."
+    return transform, Step("Differences", ("none", "first", "second")[diff], why)
+
+
+def adjusted(observations: Observations, transform: tr.Transform | None) -> pd.Series:
+    """The transformed series less its seasons and regressors, which would pass for nonlinearity."""
+    design = prepare(observations, transform, "auto")
+    x = np.column_stack([np.ones(len(design.z)), design.rows.regressors, design.rows.season])
+    known = np.isfinite(design.z + x.sum(axis=1))
+    x = x / np.maximum(np.abs(x[known]).max(axis=0), 1e-300)
+    return pd.Series(design.z - x @ np.linalg.lstsq(x[known], design.z[known])[0], design.dates)
 
 
 def nonlinearity(observations: Observations, base: Groundwork) -> Iterator[Step]:
-    design = base.linear._problem(observations).design
-    z, lags = pd.Series(design.z, design.dates), min(base.linear.order, 2)
+    z, lags = adjusted(observations, base.linear.transform), min(base.linear.order, 2)
     for name, test in (
         ("Nonlinearity", stats.terasvirta),
         ("Structural break", stats.structural_break),
@@ -165,7 +216,9 @@ def candidates(base: Groundwork, *, shrinks: bool) -> dict[str, dict[str, Model[
         for two in (False, True)
     }
     # A drifting intercept stands in for one difference, which hedges the unit-root tests' verdict.
-    common["transform"] = _transform(transform.boxcox, max(int(transform.diff) - 1, 0))
+    diff = max(int(transform.diff) - 1, 0)
+    lower = replace(transform, diff=diff, diff_exog=transform.diff_exog and diff > 0)
+    common["transform"] = _unless_plain(lower)
     tvp = [
         TVP(order=p, constant=[f"lag{i + 1}" for i in range(p)], **common)
         for p in sorted({0, 1, order})

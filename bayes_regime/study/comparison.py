@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayes_regime.checks import one_of
 from bayes_regime.core.criteria import information_criteria
@@ -35,7 +36,8 @@ def select(
 ) -> pd.DataFrame:
     """Fit each candidate by maximum likelihood on the dates that all of them score; best first.
 
-    Likelihoods are of ``y`` in its own units, so families and transforms can be mixed. Columns:
+    Likelihoods are of ``y`` in its own units, so families and transforms can be mixed. A TVP's is
+    maximised over its diffuse start, which counts among its parameters. Columns:
     ``nobs``, ``parameters``, ``loglik``, ``aic``, ``aicc``, ``bic``, the ``model`` itself, and a
     ``note`` with its warnings. A candidate that fails or collapses comes last, with the reason.
 
@@ -87,7 +89,7 @@ def _score(model: Model[Any], design: Design) -> dict[str, Any]:
     note = ", ".join(kinds)
     if fit.params["sigma"].min() < 2 * fit._problem.default_space["sigma"].floor:
         note = "Unranked: a scale has collapsed onto its floor, so the likelihood is arbitrary."
-    return _row(fit.loglik, fit._n_parameters, fit.nobs) | {"note": note}
+    return _row(fit, fit._best_density) | {"note": note}
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -96,8 +98,8 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     ``loglik``, ``aic``, ``aicc`` and ``bic`` are at each model's MLE. Bayesian fits add ``elpd``
     (higher is better) with ``elpd_se``, and ``high_k``: the rows whose Pareto k is above 0.7, where
     it is unreliable. This elpd leaves out one one-step density at a time, but that row still serves
-    as a lag, and later rows still inform the parameters. For true out-of-sample skill, use
-    `backtest`.
+    as a lag, and later rows still inform the parameters. Rows that came by
+    `Fit.update` are predicted outright. For true out-of-sample skill, use `backtest`.
 
     >>> import bayes_regime as br
     >>> y = br.datasets.load("nile")["flow"]
@@ -124,24 +126,31 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 "each model the same series, and put logs and differences in its transform."
             )
     rows = {
-        name: _row(fit._mle.log_density().loc[dates].sum(), fit._n_parameters, len(dates))
+        name: _row(fit, fit._best_density.loc[dates])
         | (_elpd(fit, dates) if fit.method == "bayes" else {})
         for name, fit in fits.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _row(loglik: float, parameters: int, nobs: int) -> dict[str, Any]:
+def _row(fit: Fit, density: pd.Series) -> dict[str, Any]:
+    loglik, parameters, nobs = float(density.sum()), fit._n_parameters, len(density)
     head = {"nobs": nobs, "parameters": parameters, "loglik": loglik}
     return head | information_criteria(loglik, parameters, nobs)
 
 
 def _elpd(fit: Fit, dates: pd.Index) -> dict[str, float]:
-    problem = fit._problem
-    at = problem.design.dates[problem.scored].isin(dates)
+    problem, training, rng = fit._problem, fit._training, fit._record.rng("elpd")
+    design = problem.design
+    used = design.dates.isin(training.design.dates[training.counted]) & problem.counted
+    at = design.dates.isin(dates)
     chunks = problem.chunks(problem.affordable(fit._draws, max(20_000_000 // len(dates), 200)))
-    densities = np.concatenate([problem.one_step(chunk).log_density[:, at] for chunk in chunks])
-    elpd, k = stack.loo(densities[None] + problem.design.log_jacobian[problem.scored][at])
+    parts = [problem.comparable(chunk, used, rng)[:, at[problem.counted]] for chunk in chunks]
+    densities = np.concatenate(parts) + design.log_jacobian[at]
+    # Only a row that the posterior has seen needs leaving out.
+    elpd, k = special.logsumexp(densities, axis=0) - np.log(len(densities)), np.zeros(len(dates))
+    if (seen := used[at]).any():
+        elpd[seen], k[seen] = stack.loo(densities[None][..., seen])
     return {
         "elpd": elpd.sum(),
         "elpd_se": np.sqrt(len(elpd) * elpd.var()),

@@ -15,6 +15,7 @@ from bayes_regime.study.backtest import LINEAR, Backtest
 from bayes_regime.study.choices import Step
 
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
+REGRESSOR = "Late regressor"
 _CLEARLY_WORSE = 1.25
 
 
@@ -36,7 +37,11 @@ def combination(
 
 
 def answer(
-    forecast: Forecast, fits: Mapping[str, Fit], shares: pd.Series, test: Backtest
+    forecast: Forecast,
+    fits: Mapping[str, Fit],
+    shares: pd.Series,
+    test: Backtest,
+    steps: list[Step],
 ) -> tuple[str, ...]:
     used = list(shares.index[shares > 0])
     source = used[0] if len(used) == 1 else f"a mixture of {', '.join(used[:-1])} and {used[-1]}"
@@ -50,6 +55,8 @@ def answer(
             "Caution: the lower band goes below zero, and the series never has. If it cannot, read "
             "that as zero."
         )
+    sentences += [f"Caution: {s.decision}. {s.reason}" for s in steps if s.step == REGRESSOR]
+    sentences += [f"Caution: {warning}" for warning in forecast.warnings[:1]]
     for name in used:
         trouble = [w for w in fits[name].warnings if not isinstance(w, BoundaryWarning)]
         sentences += [f"Caution, {name}: {warning}" for warning in trouble[:1]]

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_regime.arrays import Array, Params
 from bayes_regime.checks import listing, one_of
 from bayes_regime.core.problem import Problem
+from bayes_regime.core.regression import Linear
 from bayes_regime.errors import InputError
 from bayes_regime.filters.basis import Basis, diffuse_basis, scaled_basis
 from bayes_regime.inference.jit import Likelihood, pack
@@ -83,18 +84,28 @@ class TVPLayout(Problem):
 
     @cached_property
     def scored(self) -> Array:
-        scored = self.observed & self.design.allowed
+        scored = self.counted.copy()
         if scored.any():
             scored[self.presample :] &= ~self.basis.diffuse
         return scored
 
-    @cached_property
-    def default_space(self) -> Space:
+    @property
+    def has_state(self) -> bool:
+        return bool(self.drifts.any())
+
+    @property
+    def n_profiled(self) -> int:
+        return int(self.basis.diffuse.sum())
+
+    def space_for(self, linear: Linear) -> Space:
         has_mean = self.drifts | (self.initial is None)
-        return tvp_space(self.linear, self.names, self.drifts, self.reverts, has_mean)
+        return tvp_space(linear, self.names, self.drifts, self.reverts, has_mean)
 
     @cached_property
     def likelihood(self) -> Likelihood:
+        return self.filtering(self.basis.diffuse, self.scored)
+
+    def filtering(self, diffuse: Array, scored: Array) -> Likelihood:
         space, basis, at = self.default_space, self.basis, slice(self.presample, None)
         size = len(self.names)
         places = np.full((3, size), -1)
@@ -106,7 +117,7 @@ class TVPLayout(Problem):
             mean, cov = self.initial
             start = np.vstack([basis.loading @ mean, basis.loading @ cov @ basis.loading.T])
         roles = kalman.DIFFUSE, kalman.SCORED, kalman.UNSCORED
-        role = np.select([basis.diffuse, self.scored[at], self.observed[at]], roles, kalman.MISSING)
+        role = np.select([diffuse, scored[at], self.observed[at]], roles, kalman.MISSING)
         z, season = np.nan_to_num(self.design.z[at]), self.design.rows.season[at]
         return Likelihood(
             kalman.loglik, pack(z, basis.x, season, role, basis.rank, basis.loading, places, start)

@@ -43,7 +43,7 @@ def _starts(problem: TVPLayout) -> Iterator[Array]:
 
 def _constant_means(problem: TVPLayout) -> Array:
     """The raw state_mean of least squares with constant coefficients."""
-    space, at = problem.default_space, problem.observed & problem.design.allowed
+    space, at = problem.default_space, problem.counted
     if "state_mean" not in space:
         return np.empty(0)
     (shift, matrix), own = space.affine, space.slices["state_mean"]

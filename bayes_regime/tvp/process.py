@@ -10,7 +10,7 @@ from bayes_regime.arrays import Array, Draws, Params, as_draws, count
 from bayes_regime.checks import listing
 from bayes_regime.core.description import symbol
 from bayes_regime.core.display import plus, short, weighted_sum
-from bayes_regime.core.onestep import OneStep
+from bayes_regime.core.onestep import OneStep, log_density
 from bayes_regime.core.problem import Paths, State
 from bayes_regime.core.regression import is_stationary, seasonal_effect
 from bayes_regime.errors import InputError
@@ -19,6 +19,7 @@ from bayes_regime.series.design import Rows
 from bayes_regime.tvp import filter as kalman
 from bayes_regime.tvp.layout import TVPLayout
 from bayes_regime.tvp.paths import run_coefficients, run_regression
+from bayes_regime.tvp.start import given_start
 
 
 class Pass(NamedTuple):
@@ -33,8 +34,8 @@ class Pass(NamedTuple):
 class TVPProcess(TVPLayout):
     # Given the data
 
-    def passes(self, draws: Draws) -> Iterator[Pass]:
-        data = self.likelihood.data
+    def passes(self, draws: Draws, data: Array | None = None) -> Iterator[Pass]:
+        data = self.likelihood.data if data is None else data
         for theta in np.ascontiguousarray(self.default_space.pack(draws)):
             dynamics = kalman.dynamics(theta, data)
             yield Pass(*dynamics, kalman.forward(theta, data, *dynamics))  # type: ignore[call-arg]
@@ -45,6 +46,16 @@ class TVPProcess(TVPLayout):
             [(p.run.error, p.run.variance) for p in self.passes(draws)]
         ).swapaxes(0, 1)
         return OneStep.normal(z, z - error[:, at], np.sqrt(variance[:, at]))
+
+    def comparable(
+        self, draws: Draws, used: Array, rng: np.random.Generator | None = None
+    ) -> Array:
+        if not self.n_profiled:
+            return super().comparable(draws, used)
+        data = self.filtering(np.zeros_like(self.basis.diffuse), self.counted).data
+        x, at = np.ascontiguousarray(self.basis.x), slice(self.presample, None)
+        errors = (given_start(one.run, x, used[at], rng) for one in self.passes(draws, data))
+        return np.array([log_density(*pair)[self.counted[at]] for pair in errors])
 
     @cached_property
     def _ranks(self) -> Array:
@@ -181,6 +192,19 @@ class TVPProcess(TVPLayout):
         x = self.columns(rows, np.zeros((len(rows), self.order)))
         push = draws["sigma"][:, None] * noise + seasonal_effect(draws, rows.season)
         return Paths(run_regression(b, x, state.lags, int(self.model.intercept), push), b)
+
+    def absorb(
+        self, draws: Draws, state: State, row: Rows, z: Array, rng: np.random.Generator
+    ) -> tuple[State, Array]:
+        """A free step, corrected by its share of the error that it makes."""
+        (phi, mean), drift = self._reversion(draws), draws["state_sigma"] ** 2
+        x = self.columns(row[np.zeros(len(z), int)], state.lags)
+        free = self.advance(draws, state, row, rng.standard_normal((len(z), 1)), rng)
+        variance = (x**2 * drift).sum(axis=1) + draws["sigma"] ** 2
+        b = free.hidden[:, 0] + drift * x * ((z - free.z[:, 0]) / variance)[:, None]
+        expected = (x * (mean + phi * (state.hidden - mean))).sum(axis=1)
+        error = z - expected - seasonal_effect(draws, row.season)[:, 0]
+        return State(state.after(z), b), log_density(error, np.sqrt(variance))
 
 
 def _root(covariance: Array) -> Array:

@@ -14,8 +14,8 @@ import pandas as pd
 from scipy import stats
 
 import bayes_regime as br
-from benchmarks.common import RESULTS, report
 from benchmarks.calibration.worlds import CONTROL, HORIZON, WORLDS
+from benchmarks.common import RESULTS, report
 
 DATA_SETS = {"MSAR": 500, "SETAR": 1500, "TVP": 500, CONTROL: 200}  # SETAR's fits are cheapest
 KEPT = 99  # draws after thinning, so ranks run from 0 to 99

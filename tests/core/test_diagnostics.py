@@ -16,7 +16,7 @@ RUNS = 80
     ],
     ids=["MSAR", "SETAR", "TVP"],
 )
-def test_a_correct_model_is_rejected_at_no_more_than_the_nominal_rate(model, data):
+def test_a_correct_model_is_rejected_at_about_the_nominal_rate(model, data):
     with any_trouble():
         p = [
             model.fit(*data(seed), method="mle").diagnostics()["p_value"].iloc[:6]
@@ -24,6 +24,8 @@ def test_a_correct_model_is_rejected_at_no_more_than_the_nominal_rate(model, dat
         ]
     assert np.isfinite(p).all()
     assert (np.array(p) < 0.05).mean(axis=0).max() <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / RUNS)
+    # Too few runs to bound 5% from below; a test that never rejects has p-values near one.
+    assert (np.array(p) < 0.5).mean(axis=0).min() >= 0.5 - 3 * np.sqrt(0.25 / RUNS)
 
 
 def test_a_wrong_model_is_caught():

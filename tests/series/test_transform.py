@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, special, stats
 
 import bayes_regime as br
 from bayes_regime.series import transform as tr
-from tests.samples import B_MODEL, B_PARAMS, any_trouble, autoregression, monthly
+from tests.samples import B_MODEL, B_PARAMS, any_trouble, autoregression, monthly, switching
 
 exponents = st.floats(-2, 2).map(lambda x: round(x, 2))
 bends = st.one_of(
@@ -75,10 +75,60 @@ def test_auto_is_learnt_once_and_lambda_counts_as_a_parameter():
     fit = br.MSAR(regimes=1, transform=br.Transform(boxcox="auto", diff="auto")).fit(
         y[:150], method="mle"
     )
-    assert fit.transform.boxcox == pytest.approx(stats.boxcox(y[:150])[1], abs=1e-3)
     assert fit.transform.diff == 0
     assert fit.aic == pytest.approx(-2 * fit.loglik + 2 * 4)
     assert fit.update(50 * y[150:]).transform == fit.transform
+
+
+@pytest.mark.parametrize(("diff", "seasonal", "shift"), [(0, None, 0), (1, 4, 0), (1, None, 3)])
+def test_auto_maximises_the_likelihood_of_the_model_with_its_terms(diff, seasonal, shift):
+    t = np.arange(120)
+    y = np.exp(2 + 0.02 * t + 0.1 * autoregression(120).to_numpy() + 0.3 * (t % 4 == 1))
+
+    def loss(power):
+        z = np.diff(special.boxcox(y + shift, power), diff)
+        x = np.column_stack([np.eye(seasonal or 1)[t[diff + 1 :] % (seasonal or 1)], z[:-1]])
+        squares = np.linalg.lstsq(x, z[1:])[1].item()
+        return len(x) / 2 * np.log(squares) - (power - 1) * np.log(y + shift)[diff + 1 :].sum()
+
+    transform = br.Transform(boxcox="auto", diff=diff, shift=shift)
+    model = br.MSAR(regimes=1, form="intercept", seasonal=seasonal, transform=transform)
+    right = optimize.minimize_scalar(loss, bounds=(-2, 2)).x
+    assert model.fit(y, method="mle").transform.boxcox == pytest.approx(right, abs=0.01)
+
+
+@pytest.mark.parametrize("family", [B_MODEL, br.SETAR(), br.TVP()], ids=repr)
+def test_no_given_lambda_beats_auto(family):
+    y = np.exp(switching(150)[0] / 5)
+    with any_trouble():
+        auto, *given = (
+            replace(family, transform=br.Transform(boxcox=power)).fit(y, method="mle").loglik
+            for power in ("auto", -0.75, -0.25, 0.25, 0.75)
+        )
+    assert auto >= max(given) - 0.01
+
+
+def test_a_shift_is_the_same_model_on_the_shifted_series():
+    y, (model, params) = monthly(np.random.default_rng(0).poisson(2, 50)), FAMILIES[0]
+    shifted = replace(model, transform=br.Transform(boxcox=0, shift=1)).fix(y, params)
+    plain = replace(model, transform=br.Transform(boxcox=0)).fix(y + 1, params)
+    assert shifted.loglik == plain.loglik
+    np.testing.assert_allclose(shifted.fitted(), plain.fitted() - 1)
+    with any_trouble():
+        ours, theirs = (fit.forecast(2, random_seed=1).draws for fit in (shifted, plain))
+    np.testing.assert_allclose(ours, theirs - 1)
+
+
+@pytest.mark.parametrize("lags", [{"diff": 1}, {"diff": 1, "seasonal_diff": 4}])
+def test_regressors_are_differenced_with_the_series(lags):
+    x = monthly(np.random.default_rng(0).normal(size=46).cumsum(), name="x")
+    model = br.MSAR(regimes=1, order=0, transform=br.Transform(diff_exog=True, **lags))
+    params = {"level": 0, "beta": [2.0], "sigma": 1e-9}
+    fit = model.fix(2 * x.iloc[:38] + 7, params, x.iloc[:40]).update(2 * x.iloc[38:40] + 7)
+    np.testing.assert_allclose(fit.residuals(), 0, atol=1e-12)
+    np.testing.assert_allclose(fit.forecast(6, x.iloc[40:]).quantile(0.5), 2 * x.iloc[40:] + 7)
+    simulated = model.simulate(46, params, x)["y"]
+    np.testing.assert_allclose(model.fix(simulated, params, x).residuals(), 0, atol=1e-7)
 
 
 @pytest.mark.parametrize("differences", [0, 1, 2])

@@ -147,12 +147,19 @@ def test_the_confidence_set_is_hansens():
         )
     critical = optimize.brentq(lambda x: (1 - np.exp(-x / 2)) ** 2 - 0.95, 1, 20)
     assert (profile["in_set"] == (profile["statistic"] <= critical)).all()
-    inside = profile.query("in_set")["threshold"]
-    assert fit.summary(0.95).loc["threshold[0]", ["lower", "upper"]].tolist() == [
-        inside.min(),
-        inside.max(),
-    ]
     assert fit.aic == pytest.approx(-2 * fit.loglik + 2 * 8)  # six coefficients, sigma, a threshold
+
+
+def test_the_thresholds_interval_covers():
+    rows = [
+        br.SETAR(delay=2)
+        .fit(threshold(150, seed), method="mle", draws=4)
+        .summary()
+        .loc["threshold[0]"]
+        for seed in range(100)
+    ]
+    assert np.mean([row["lower"] <= 0.2 <= row["upper"] for row in rows]) >= 0.85
+    assert 0 < np.median([row["upper"] - row["lower"] for row in rows]) < 0.2
 
 
 def test_the_bootstrap_rejects_a_linear_ar_at_its_nominal_rate():

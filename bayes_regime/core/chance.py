@@ -1,0 +1,70 @@
+"""Generators that change what drives a simulation, without a family having to know.
+
+A family draws its shocks by ``standard_normal`` and ``standard_t``, and its choices by ``random``,
+always with paths as the first axis.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_regime.arrays import Array
+
+
+class Resampled(np.random.Generator):
+    """Shocks from a fit's residuals. A residual's weight halves over each quarter of the sample."""
+
+    def __init__(self, rng: np.random.Generator, residuals: Array, nu: float = np.inf) -> None:
+        super().__init__(rng.bit_generator)
+        weights = 0.5 ** (np.arange(len(residuals))[::-1] / max(len(residuals) / 4, 24))
+        self._weights = weights / weights.sum()
+        # Left off centre, the shocks would add a drift that the model does not have.
+        centre = 0.0
+        for _ in range(20):  # the model's own estimate of a location: for normal errors, the mean
+            trust = weights / (1 + (residuals - centre) ** 2 / nu)
+            centre = float(np.average(residuals, weights=trust))
+        self._pool = residuals - centre
+        # A little smoothing, so that a path can go beyond the largest residual seen.
+        self._blur = 0.25 * np.sqrt(self._weights @ np.minimum(self._pool**2, 9))
+
+    def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
+        picks = self.choice(self._pool, size, p=self._weights)
+        return picks + self._blur * super().standard_normal(size)
+
+    def standard_t(self, df: Any, size: Any) -> Array:  # type: ignore[override]
+        return self.standard_normal(size)
+
+
+class Common(np.random.Generator):
+    """The same numbers for each of ``groups`` consecutive blocks of paths."""
+
+    def __init__(self, seed: Any, groups: int) -> None:
+        super().__init__(np.random.PCG64(seed))
+        self._groups = groups
+
+    def random(self, size: Any) -> Array:  # type: ignore[override]
+        return self._repeated(super().random, size)
+
+    def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
+        return self._repeated(super().standard_normal, size)
+
+    def standard_t(self, df: Any, size: Any) -> Array:  # type: ignore[override]
+        return special.stdtrit(df, self.random(size))
+
+    def _repeated(self, draw: Any, size: Any) -> Array:
+        paths, *rest = np.atleast_1d(size)
+        return np.concatenate([draw((paths // self._groups, *rest))] * self._groups)
+
+
+class Still(np.random.Generator):
+    """No shocks at all, which leaves a model's skeleton. Regimes still come and go."""
+
+    def __init__(self) -> None:
+        super().__init__(np.random.PCG64(0))
+
+    def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
+        return np.zeros(size)
+
+    def standard_t(self, df: Any, size: Any) -> Array:  # type: ignore[override]
+        return np.zeros(size)

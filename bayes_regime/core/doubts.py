@@ -1,0 +1,156 @@
+"""Reasons not to trust a fit or a forecast that are the same in every family."""
+
+import numpy as np
+
+from bayes_regime.arrays import Array, Draws, Params, as_draws, count, interval, take, thin
+from bayes_regime.core.chance import Still
+from bayes_regime.core.origin import unbroken
+from bayes_regime.core.problem import Problem
+from bayes_regime.errors import (
+    DomainWarning,
+    ExplosiveWarning,
+    OutlierWarning,
+    RegimeWarning,
+)
+from bayes_regime.series.calendar import show_date, show_dates
+from bayes_regime.series.design import Rows
+
+_NOTABLE = 0.01  # the share of paths from which trouble is worth a warning
+_WILD = 6.0  # robust standard deviations
+
+
+def runs_away(paths: Array, past: Array, noise: float) -> Array:
+    """Further from the data than ten times their whole range, which a random walk never is."""
+    low, high = np.nanmin(past), np.nanmax(past)
+    reach = 10 * max(high - low, noise) * np.sqrt(1 + paths.shape[1] / len(past))
+    return ((paths < low - reach) | (paths > high + reach)).any(axis=1)
+
+
+def explosive_share(problem: Problem, draws: Draws) -> float:
+    """The share of draws that are unstable, and that run away within the sample's own length.
+
+    A steady trend gives an autoregression a root just above one, and does not run away.
+    """
+    draws = thin(draws, 200)
+    unstable = ~problem.is_stable(draws)
+    if not unstable.any():
+        return 0.0
+    suspects, head, rng = take(thin(draws, len(unstable)), unstable), unbroken(problem), Still()
+    steps = int(np.clip(len(problem.design.z), 50, 2000))
+    rows = problem.design.rows[np.resize(np.flatnonzero(problem.predictable), steps)]
+    state = head.last_state(suspects, np.arange(count(suspects)), rng)
+    z = problem.advance(suspects, state, rows, np.zeros((count(suspects), steps)), rng).z
+    return float(runs_away(z, problem.design.z, 0.0).sum() / len(unstable))
+
+
+def explosive_fit(problem: Problem, draws: Draws) -> list[RegimeWarning]:
+    if explosive_share(problem, draws) <= 0.5:
+        return []
+    on = " of the differenced series" if problem.design.offset else ""
+    return [
+        ExplosiveWarning(
+            f"The estimated AR terms{on} are explosive, so forecasts will run away. Use a "
+            "lower order, firmer priors on them, or a transform that removes the growth."
+        )
+    ]
+
+
+def outliers_in_fit(problem: Problem, params: Params) -> list[RegimeWarning]:
+    """Normal errors let a few rows decide the scale, and through it every interval."""
+    if "nu" in params:
+        return []
+    distance, wild = _surprises(problem, params)
+    share = (distance[wild] ** 2).sum() / (distance**2).sum() if wild.any() else 0.0
+    if share < 0.5:
+        return []
+    return [
+        OutlierWarning(
+            f"{share:.0%} of the squared error comes from "
+            f"{show_dates(problem.design.dates[problem.scored][wild])}, so the estimates and the "
+            "width of every interval rest on that. Correct a wrong value, or mark it as a gap with "
+            "NaN. If it is real, give it a regressor, or use MSAR(errors='student')."
+        )
+    ]
+
+
+def wild_start(problem: Problem, params: Params) -> list[RegimeWarning]:
+    """A forecast carries on from its last rows, even one that the fit gave no weight."""
+    design = problem.design
+    reach = max(problem.presample + design.offset, int(problem.has_state))
+    wild = np.flatnonzero(problem.scored)[_surprises(problem, params)[1]]
+    wild = wild[wild >= len(design.z) - reach]
+    if not len(wild):
+        return []
+    return [
+        OutlierWarning(
+            f"The forecast starts from a wild value ({show_dates(design.dates[wild])}), far from "
+            "what the model expected, and carries it forward. If it is an error or will not last, "
+            "mark it as a gap with NaN."
+        )
+    ]
+
+
+def _surprises(problem: Problem, params: Params) -> tuple[Array, Array]:
+    """By scored row: scales from the nearest regime's prediction, and whether that is wild."""
+    step = problem.one_step(as_draws(params))
+    distance = np.abs((problem.design.z[problem.scored] - step.location) / step.scale)[0].min(0)
+    if len(distance) < 15:
+        return distance, np.zeros(len(distance), bool)
+    # Where large errors are commonplace, one more is no surprise.
+    usual = np.sort(distance)[-max(len(distance) // 50, 2) - 1]
+    return distance, distance > max(_WILD * np.median(distance) / 0.6745, 1.5 * usual)
+
+
+def explosive_forecast(
+    problem: Problem, draws: Draws, rows: Rows, paths: Array, exploded: float
+) -> list[RegimeWarning]:
+    unstable, transform = explosive_share(problem, draws), problem.design.transform
+    if exploded >= _NOTABLE:
+        extent = f"{exploded:.1%} of the forecast paths explode"
+    elif unstable > 0.5:
+        extent = f"The forecast explodes beyond this horizon ({exploded:.1%} of paths within it)"
+    else:
+        return _stray_mean(paths, rows)
+    seen = problem.linear.regressors
+    if (np.abs(rows.regressors - seen.mean(axis=0)) > 3 * np.ptp(seen, axis=0)).any():
+        cause = "the future regressors are far outside the range that was fitted"
+    elif unstable > 0:
+        cause = f"the AR terms are explosive in {unstable:.0%} of the parameter draws"
+        if problem.design.offset:
+            cause += ", and undoing the differences adds the growth up"
+    elif transform.boxcox is not None or transform.power is not None:
+        cause = f"inverting the transform ({transform}) magnifies the upper tail"
+    else:
+        cause = "an explosive regime, drifting coefficients or heavy tails"
+    return [
+        ExplosiveWarning(
+            f"{extent}. Cause: {cause}. Trust neither the mean nor the outer bands. Use a "
+            "lower order, firmer priors on the AR terms, or a shorter horizon."
+        )
+    ]
+
+
+def _stray_mean(paths: Array, rows: Rows) -> list[RegimeWarning]:
+    (lower, upper), mean = interval(paths, 0.95), paths.mean(axis=0)
+    stray = np.abs(mean - np.clip(mean, lower, upper)) > 1e-12 * np.abs(mean)
+    if not stray.any():
+        return []
+    return [
+        ExplosiveWarning(
+            f"The forecast's mean lies outside its own 95% band at "
+            f"{show_date(rows.dates[stray.argmax()])}: a few extreme paths decide it. Use the "
+            "median and the quantiles, which still hold."
+        )
+    ]
+
+
+def left_domain(problem: Problem, outside: float) -> list[RegimeWarning]:
+    if outside < _NOTABLE:
+        return []
+    return [
+        DomainWarning(
+            f"{outside:.1%} of the forecast paths leave the domain in which the transform "
+            f"({problem.design.transform}) can be inverted, and are held at its edge there. "
+            "Quantiles inside that share still hold. The log (boxcox=0) has no such edge."
+        )
+    ]

@@ -1,0 +1,45 @@
+"""A diffuse start as parameters, which puts a TVP's criteria on the other families' scale.
+
+The diffuse likelihood pays for each coefficient by predicting without it, which costs about
+log(n), where AIC charges 2. Given b_0 the filter is a proper one, and its errors are linear in b_0.
+"""
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.filters.kalman import Filtered
+from bayes_regime.inference.jit import kernel
+
+
+@kernel
+def _reach(x: Array, gain: Array) -> Array:
+    """(row, coordinate): how much of b_0 is in each row's prediction."""
+    rows, size = x.shape
+    left, out = np.zeros((size, size)), np.zeros((rows, size))
+    for i in range(size):
+        left[i, i] = 1.0
+    for t in range(rows):
+        for i in range(size):
+            for j in range(size):
+                out[t, j] += x[t, i] * left[i, j]
+        for i in range(size):
+            for j in range(size):
+                left[i, j] -= gain[t, i] * out[t, j]
+    return out
+
+
+def given_start(
+    run: Filtered, x: Array, used: Array, rng: np.random.Generator | None
+) -> tuple[Array, Array]:
+    """One-step errors and their scales by row, from a ``run`` that began at exactly zero.
+
+    b_0 is drawn given the ``used`` rows. With no ``rng``, b_0 and the overall scale are those that
+    maximise those rows' likelihood.
+    """
+    scale = np.sqrt(run.variance)
+    reach, error = _reach(x, run.gain) / scale[:, None], run.error / scale
+    left, sizes, right = np.linalg.svd(reach[used], full_matrices=False)
+    kept = sizes > 1e-6 * np.abs(reach).max()
+    white = left.T @ error[used] + (rng.standard_normal(len(sizes)) if rng else 0.0)
+    error = error - reach @ (right[kept].T @ (white[kept] / sizes[kept]))
+    return error * scale, scale * (1.0 if rng else np.sqrt(np.mean(error[used] ** 2)))

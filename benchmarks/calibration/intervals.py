@@ -1,0 +1,90 @@
+"""The coverage of every interval that a fit gives, the size of its tests, and its false alarms."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+import bayes_regime as br
+from benchmarks.calibration.cells import CONDITIONS, Finding, measure, rate
+from benchmarks.calibration.truths import HORIZON, RESPONSE_STEPS, TRUTHS
+
+SERIES, METHODS = 200, ("mle", "bayes")
+SHORT_RUN = {"chains": 2, "draws": 400, "tune": 250}
+QUIET = {"cores": 1, "progressbar": False}
+
+
+def covered(table, truth, prefix=""):
+    return (table[f"{prefix}lower"] <= truth) & (truth <= table[f"{prefix}upper"])
+
+
+def one_fit(name, condition, method, seed):
+    """Every fit counts, whether or not it warned."""
+    rng = np.random.default_rng(seed)
+    truth, options = TRUTHS[name](condition, rng), SHORT_RUN if method == "bayes" else {}
+    with warnings.catch_warnings(action="ignore", category=br.RegimeWarning):
+        fit = truth.model.fit(
+            truth.y, truth.exog, method=method, random_seed=rng, **options, **QUIET
+        )
+        row = {("coverage", key): value for key, value in intervals(fit, truth, rng)}
+    tests = fit.diagnostics()["p_value"].iloc[:6]
+    checks = fit.predictive_check(draws=100, random_seed=rng)["p_value"]
+    row |= {("size", f"diagnostics: {test}"): p < 0.05 for test, p in tests.items()}
+    row["size", "predictive check"] = (checks < 0.05).mean()
+    return row | {("warned", type(warning).__name__): True for warning in fit.warnings}
+
+
+def intervals(fit, truth, rng):
+    summary = fit.summary()
+    for label, value in truth.params.items():
+        yield f"parameter: {label}", covered(summary.loc[label], value)
+    if truth.durations is not None:
+        table = fit.durations()
+        for column, values in zip(("duration", "share"), truth.durations, strict=True):
+            for k, inside in covered(table, values, f"{column}_").items():
+                yield f"duration: {column}[{k}]", inside
+    for kind in ("smoothed", "filtered") if truth.path is not None else ():
+        table = fit.coefficients(kind).dropna()
+        for name, values in zip(table.columns.unique(0), truth.path[table.index].T, strict=True):
+            yield f"coefficient path: {name}, {kind}", covered(table[name], values).mean()
+    table = fit.impulse_response(RESPONSE_STEPS, shocks=[1], random_seed=rng)
+    for (regime, step), value in truth.responses.items():
+        inside = covered(table.loc[regime, 1.0, step], value)
+        yield f"impulse response: regime {regime}, step {step}", inside
+    for shocks in ("model", "resampled"):
+        forecast = fit.forecast(HORIZON, draws=1000, shocks=shocks, random_seed=rng)
+        low, high = forecast.quantile([0.05, 0.95]).to_numpy().T
+        inside = ((low <= truth.futures) & (truth.futures <= high)).mean(axis=0)
+        for step in (1, HORIZON):
+            yield f"forecast: step {step}, {shocks} shocks", inside[step - 1]
+
+
+def one_alarm(name, method, seed):
+    """At default settings, on 300 rows that the model describes."""
+    rng = np.random.default_rng(seed)
+    truth = TRUTHS[name]("clean", rng, rows=300)
+    with warnings.catch_warnings(action="ignore", category=br.RegimeWarning):
+        fit = truth.model.fit(truth.y, truth.exog, method=method, random_seed=rng, **QUIET)
+        found = (*fit.warnings, *fit.forecast(HORIZON, random_seed=rng).warnings)
+    return {"warned": bool(found), "why": " ".join(map(str, found))}
+
+
+def exception(name, method, condition, quantity):
+    """Why a cell need not hold. The library's result says the same."""
+    return ""
+
+
+def findings(only=None, methods=METHODS):
+    for method in methods:
+        for name in TRUTHS if only is None else set(TRUTHS) & {only}:
+            for condition in CONDITIONS:
+                run = partial(one_fit, name, condition, method)
+                table = measure(name, f"{method} {condition}", run, SERIES)
+                for (kind, quantity), values in table.items():
+                    if kind != "warned":
+                        why = exception(name, method, condition, quantity)
+                        yield Finding(name, quantity, method, condition, kind, *rate(values), why)
+            table = measure(name, f"{method} alarms", partial(one_alarm, name, method), SERIES)
+            yield Finding(
+                name, "any warning", method, "clean", "false alarms", *rate(table["warned"])
+            )

@@ -1,0 +1,107 @@
+"""The study on counts, regressors, seasons and holidays."""
+
+import copy
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_regime as br
+from bayes_regime.series.observations import observe
+from bayes_regime.study import choices
+from tests.samples import any_trouble, autoregression, monthly
+
+QUICK = {"method": "mle", "random_seed": 1, "progressbar": False}
+
+
+def groundwork(y, exog=None, shift=None):
+    return choices.groundwork(observe(y, exog), shift=shift)
+
+
+@pytest.mark.parametrize(
+    ("noise", "expected"),
+    [(lambda e: e, None), (np.cumsum, br.Transform(diff=1, diff_exog=True))],
+    ids=["stays near", "wanders off"],
+)
+def test_a_relation_between_levels_is_kept(noise, expected):
+    rng = np.random.default_rng(0)
+    x = monthly(np.cumsum(0.3 + rng.normal(size=150)), name="x")
+    y = (3 * x + noise(rng.normal(size=150))).rename("y")
+    linear = groundwork(y, x).linear
+    assert linear.transform == expected
+    with any_trouble():
+        assert linear.fit(y, x, method="mle").params["beta"] == pytest.approx([3], abs=0.2)
+
+
+def test_a_cause_of_growth_stays_in_levels():
+    x = autoregression(seed=1).rename("x")
+    y = (1 + 2 * x + autoregression(seed=2, ar=0)).cumsum()
+    assert groundwork(y, x).linear.transform == br.Transform(diff=1)
+
+
+def test_seasons_pass_neither_for_nonlinearity_nor_for_a_log():
+    found = bent = 0
+    for seed in range(20):
+        y = 20 + autoregression(120, seed) + np.tile([0, 0, 1, 0, -1, 0, 1, 2, 0, 0, 3, 9.0], 10)
+        z = choices.adjusted(observe(y), None)
+        found += br.stats.terasvirta(z).p_value < 0.05
+        bent += choices._bend(observe(y), 0.0)[0] != br.Transform()
+    assert max(found, bent) <= 3
+    assert br.stats.terasvirta(y).p_value < 0.001
+
+
+@pytest.fixture(scope="module")
+def counts():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(
+        {"price": rng.normal(size=123), "promo": np.arange(123) >= 108},
+        monthly(np.zeros(123)).index,
+    )
+    y = monthly(rng.poisson(np.where(x["promo"], 2.0, 0.7))[:120])
+    with any_trouble():
+        return br.analyze(
+            y, x.astype(float).mask(np.arange(123)[:, None] < [10, 0]), horizon=3, **QUICK
+        )
+
+
+def test_a_count_is_never_forecast_below_zero(counts):
+    assert counts.forecast.draws.min() == 0
+    assert counts.backtest.forecasts["lower_95"].min() == 0
+    assert "Lower bound" in counts.steps["step"].tolist()
+
+
+def test_regressors_that_start_late_stop_nothing(counts):
+    assert counts.backtest.failures.empty
+    assert counts.fits["linear AR"].params["beta"][1] > 0
+    assert any("starts at 2000-11-01" in sentence for sentence in counts.answer)
+
+
+def test_a_study_can_be_pickled_and_copied(counts):
+    assert repr(pickle.loads(pickle.dumps(counts))) == repr(copy.deepcopy(counts)) == repr(counts)
+
+
+def test_each_forecast_meets_the_outcome_of_its_own_date_across_holidays():
+    days = pd.bdate_range("2023-01-02", periods=160).delete([30, 131, 143, 144])
+    x = pd.Series(np.random.default_rng(1).normal(size=len(days)), days, name="x")
+    y = 10.0 * days.dayofweek + 0.1 * x + np.random.default_rng(0).normal(0, 0.1, len(days))
+    model = br.MSAR(regimes=1, order=0, seasonal=5)
+    test = br.backtest({"week": model}, y, x, horizon=6, start=120, step=4, **QUICK)
+    rows = test.forecasts.query("model in ['week', 'seasonal naive']")
+    assert (rows["median"] - y[rows["time"]].to_numpy()).abs().max() < 1
+    assert rows["naive_error"].max() < 1
+
+
+def test_a_backtest_reports_warnings_by_origin():
+    y = autoregression(120).mask(np.arange(120) == 105, 40)
+    test = br.backtest({"ar": br.MSAR(regimes=1)}, y, horizon=1, start=100, step=10, **QUICK)
+    ours = test.warnings.query("model == 'ar'")
+    assert ours[["origin", "warning"]].to_numpy().tolist() == [[y.index[109], "OutlierWarning"]]
+    assert "ar, OutlierWarning" in repr(test)
+
+
+def test_weights_need_an_outcome():
+    y = autoregression(110).mask(np.arange(110) >= 100)
+    test = br.backtest([br.MSAR(regimes=1)], y, horizon=2, start=100, step=4, **QUICK)
+    with pytest.raises(br.InputError, match="nothing to weigh"):
+        test.weights()
