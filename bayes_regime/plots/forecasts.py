@@ -14,12 +14,14 @@ def fan_chart(history: pd.Series, summary: pd.DataFrame, source: str) -> Figure:
     figure = new_figure(4.2)
     axes = figure.subplots()
     style.draw_series(axes, history)
+    past, ahead = style.times(axes, history.index), style.times(axes, summary.index)
+    style.skip_closures(axes, np.concatenate([past, ahead]))
     # The fan opens from the last value, so that even one step ahead has a shape.
-    last = history.dropna().tail(1)
-    x = style.times(axes, last.index.append(summary.index))
+    last = np.flatnonzero(history.notna())[-1:]
+    x = np.concatenate([past[last], ahead])
 
     def joined(column: str) -> np.ndarray:
-        return np.concatenate([last.to_numpy(), summary[column].to_numpy()])
+        return np.concatenate([history.to_numpy()[last], summary[column].to_numpy()])
 
     axes.plot(x, joined("median"), color=style.BLUE, linewidth=1.8, label="median", zorder=5)
     for layer, (level, shade) in enumerate([(50, "#7FB8D8"), (80, "#B2D4E8"), (95, "#DCECF5")]):

@@ -6,8 +6,10 @@ from functools import wraps
 from typing import Any, ParamSpec
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import DateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -79,7 +81,28 @@ def times(axes: Axes, index: pd.Index) -> Array:
     axes.set_xlabel(str(index.name or ("time" if counted else "date")))
     if counted:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    return plain_dates(index)
+    x = plain_dates(index)
+    return x if counted else x.astype("datetime64[us]")  # nanoseconds run out in 2262
+
+
+def skip_closures(axes: Axes, x: Array) -> None:
+    """Space rows within a day evenly if nights or weekends part them. The data remain dates."""
+    if x.dtype.kind != "M" or len(x) < 3:
+        return
+    days = date2num(x)
+    steps = np.diff(days)
+    usual = np.median(steps)
+    reopens = steps > 2.5 * usual
+    if usual > 0.9 or steps.min() <= 0 or not reopens.any():
+        return
+    far = len(days) + 1000  # beyond the data, the scale goes on at the usual step
+    known = np.r_[days[0] - far * usual, days, days[-1] + far * usual]
+    rows = np.r_[-far, np.arange(len(days)), len(days) - 1 + far]
+    scale = (lambda day: np.interp(day, known, rows), lambda row: np.interp(row, rows, known))
+    axes.set_xscale("function", functions=scale)
+    openings = days[1:][reopens]
+    axes.set_xticks(openings[:: len(openings) // 8 + 1])
+    axes.xaxis.set_major_formatter(DateFormatter("%H:%M\n%d %b %Y"))
 
 
 def draw_series(axes: Axes, y: pd.Series, label: str | None = None) -> None:
