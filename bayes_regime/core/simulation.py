@@ -16,7 +16,7 @@ from bayes_regime.inference.link import Link
 from bayes_regime.limits import MAX_PATH_CELLS
 from bayes_regime.series import transform as tr
 from bayes_regime.series.design import Design
-from bayes_regime.series.observations import observe
+from bayes_regime.series.observations import blank
 
 _BURN_IN = 200
 
@@ -75,6 +75,10 @@ def simulate(model: Any, n: int, params: Any, exog: Any, seed: int) -> pd.DataFr
     rows = problem.design.rows
     if np.isnan(rows.regressors).any():
         raise InputError("To simulate, exog must have no missing values.")
+    # The regressors stood still before their first row, so their first differences are zero.
+    before = np.repeat(rows.regressors[:1], sum(tr.difference_lags(transform)), axis=0)
+    levels = np.vstack([before, rows.regressors])
+    rows = replace(rows, regressors=tr.difference_regressors(transform, levels))
     burn = _BURN_IN if isinstance(problem, RegimeProblem) else 0
     # The unseen rows repeat the first row's regressors, and lead up to it through the seasons.
     period = problem.design.period or 1
@@ -90,10 +94,7 @@ def simulate(model: Any, n: int, params: Any, exog: Any, seed: int) -> pd.DataFr
 
 def _blank_problem(model: Any, n: int, params: Any, exog: Any) -> Problem:
     """The model on a series of zeros, which gives names, shapes, dates and seasons."""
-    if exog is not None and len(pd.DataFrame(exog)) < n:
-        raise InputError(f"exog has {len(pd.DataFrame(exog))} rows; {n} are needed.")
-    index = exog.index[:n] if isinstance(exog, pd.DataFrame | pd.Series) else pd.RangeIndex(n)
-    observations = observe(pd.Series(0.0, index), exog)
+    observations = blank(n, exog)
     period = model.seasonal
     if period == "auto":
         period = np.size(params["season"]) if "season" in params else None

@@ -12,19 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_regime import errors
 from bayes_regime.core import idata
 from bayes_regime.core.problem import Problem
 from bayes_regime.core.record import Record
 from bayes_regime.core.spec import from_spec, to_spec, transform_spec
-from bayes_regime.errors import InputError
+from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.files import replacing
 from bayes_regime.series.calendar import Calendar
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations
 from bayes_regime.series.transform import Transform
 
-FORMAT, VERSION = "bayes_regime.fit", 1
+FORMAT, VERSION = "bayes_regime.fit", 2
 
 
 def write(
@@ -48,7 +47,10 @@ def write(
         "trained": record.trained,
         "history": record.history,
         "notes": record.notes,
-        "warnings": [(type(warning).__name__, str(warning)) for warning in warnings],
+        "warnings": _named(warnings),
+        "categories": observations.categories,
+        "data_notes": observations.notes,
+        "data_doubts": _named(observations.doubts),
     }
     text = json.dumps(header, default=str)
     attrs = {"format": FORMAT, "format_version": VERSION, "header": text}
@@ -81,9 +83,22 @@ def read(path: str | os.PathLike[str], families: Mapping[str, type]) -> Any:
         history=tuple(map(tuple, header["history"])),
         notes=tuple(header["notes"]),
     )
-    base = errors.RegimeWarning
-    kinds = {kind.__name__: kind for kind in (base, *base.__subclasses__())}
-    return model._wrap(problem, record, [kinds[kind](text) for kind, text in header["warnings"]])
+    return model._wrap(problem, record, _warnings(header["warnings"]))
+
+
+def _named(warnings: Iterable[Warning]) -> list[tuple[str, str]]:
+    return [(type(warning).__name__, str(warning)) for warning in warnings]
+
+
+def _warnings(named: Iterable[tuple[str, str]]) -> tuple[RegimeWarning, ...]:
+    kinds = {kind.__name__: kind for kind in (RegimeWarning, *RegimeWarning.__subclasses__())}
+    return tuple(kinds[kind](text) for kind, text in named)
+
+
+def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
+    """Its calendar keeps the rules under which its rows and seasons were estimated."""
+    calendar = header["calendar"] | {"edition": 1}
+    return header | {"calendar": calendar, "categories": {}, "data_notes": [], "data_doubts": []}
 
 
 def _verified(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -106,7 +121,8 @@ def _verified(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     text = str(tree.attrs.get("header"))
     if tree.attrs.get("checksum") != _checksum(text, groups):
         raise InputError(f"{path} is damaged: its contents do not match their checksum.")
-    return json.loads(text), groups
+    header = json.loads(text)
+    return _from_version_1(header) if version == 1 else header, groups
 
 
 def _checksum(header: str, groups: Mapping[str, xr.Dataset]) -> str:
@@ -140,4 +156,5 @@ def _observations(series: xr.Dataset, header: Mapping[str, Any]) -> Observations
         index = index.tz_localize("UTC").tz_convert(calendar.zone) if calendar.zone else index
     y = pd.Series(series["y"].to_numpy(), index.rename(index_name), name=name)
     exog = pd.DataFrame(series["exog"].to_numpy(), series["exog_ordinal"].to_numpy(), columns)
-    return Observations(y, calendar, ordinals, exog)
+    notes, doubts = tuple(header["data_notes"]), _warnings(header["data_doubts"])
+    return Observations(y, calendar, ordinals, exog, notes, doubts, header["categories"])

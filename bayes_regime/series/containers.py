@@ -22,7 +22,7 @@ def to_pandas(data: Any) -> Any:
         return _from_xarray(data)
     if library == "pyarrow" and hasattr(data, "to_pandas"):
         # Arrow's own method also covers arrays and batches, and restores a pandas index.
-        return data.to_pandas(date_as_object=False)
+        return _sorted_categories(data.to_pandas(date_as_object=False))
     import narwhals as nw
 
     wrapped = nw.from_native(data, allow_series=True, pass_through=True)
@@ -33,10 +33,21 @@ def to_pandas(data: Any) -> Any:
     if wrapped.implementation.is_pyarrow():
         converted = to_pandas(wrapped.to_native())
     else:
-        converted = wrapped.to_pandas()
+        converted = _sorted_categories(wrapped.to_pandas())
     if isinstance(wrapped, nw.Series):
         return converted.rename(None if wrapped.name == "" else wrapped.name)
     return converted
+
+
+def _sorted_categories(data: Any) -> Any:
+    """Arrow lists categories as it meets them, so the first would depend on the order of rows."""
+    if isinstance(data, pd.DataFrame):
+        for i, dtype in enumerate(data.dtypes):
+            if isinstance(dtype, pd.CategoricalDtype):
+                data.isetitem(i, _sorted_categories(data.iloc[:, i]))
+    elif isinstance(data.dtype, pd.CategoricalDtype) and not data.cat.ordered:
+        return data.cat.reorder_categories(data.cat.categories.sort_values())
+    return data
 
 
 def _from_xarray(data: Any) -> Any:

@@ -12,7 +12,7 @@ from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
 from bayes_regime.series import transform as tr
 from bayes_regime.series.calendar import show_date, show_dates
-from bayes_regime.series.observations import Observations, as_regressors
+from bayes_regime.series.observations import Observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +97,8 @@ class Design:
 
     def future(self, horizon: int, exog: Any = None) -> Rows:
         """The next rows, with regressors from ``exog``, or else those given at the fit."""
-        calendar, table = self.observations.calendar, self.observations.exog
-        ordinals = calendar.following(self.observations.ordinals[-1], horizon)
-        dates = calendar.labels(ordinals).rename(self.dates.name)
-        if exog is not None and not len(table.columns):
-            raise InputError("This model was fitted without regressors, so it can use no exog.")
-        if exog is not None:
-            table = as_regressors(exog, calendar, ordinals, table.columns)
+        ordinals, table = self.observations.ahead(horizon, exog)
+        dates = self.observations.calendar.labels(ordinals).rename(self.dates.name)
         rows = self._rows(ordinals, dates, table, before=len(self.dates))
         known = np.hstack([rows.regressors, rows.drivers])
         y, who = self.observations.y, "The forecast needs"

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,15 @@ from numpy.typing import ArrayLike
 
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS, MAX_ROWS
+from bayes_regime.series.alignment import has_labels
 from bayes_regime.series.calendar import show_dates
+from bayes_regime.series.containers import to_pandas
+from bayes_regime.series.labels import Remarks, as_index, is_dated, with_dates
 
 
 def read(data: ArrayLike, name: str, *, minimum: int) -> pd.Series:
     """Return one varying series of at least ``minimum`` values: ends trimmed, gaps kept."""
-    series = numbers(data, name)
+    series = _oldest_first(numbers(data, name))
     require(series.count(), minimum, f"values in {name}")
     require_variation(series, name)
     present = np.flatnonzero(series.notna())
@@ -24,11 +28,11 @@ def read(data: ArrayLike, name: str, *, minimum: int) -> pd.Series:
 def read_beside(data: ArrayLike, name: str, other: ArrayLike, other_name: str) -> pd.DataFrame:
     """Return ``data`` as the first column and ``other`` as the rest, incomplete rows all NaN.
 
-    Two pandas objects are matched by label, anything else by position.
+    Two objects with labels are matched by them, anything else by position.
     """
     series = numbers(data, name)
     table = _table(other, other_name)
-    if isinstance(data, pd.Series) and isinstance(other, pd.Series | pd.DataFrame):
+    if has_labels(data, series) and has_labels(other, table):
         table = _on_labels(table, other_name, series.index, name)
     if len(table) != len(series):
         raise InputError(
@@ -37,11 +41,14 @@ def read_beside(data: ArrayLike, name: str, other: ArrayLike, other_name: str) -
         )
     values = np.column_stack([series, table])
     values[np.isnan(values).any(axis=1)] = np.nan
-    return pd.DataFrame(values, index=series.index)
+    return _oldest_first(pd.DataFrame(values, index=series.index))
 
 
 def numbers(data: ArrayLike, name: str) -> pd.Series:
     """Return a copy of one column as floats, each finite or missing."""
+    data = _labelled(data, name)
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
+        data = data.iloc[:, 0]
     shape = _shape(data)
     if len(shape) != 1:
         found = f"shape {shape}" if shape else f"a {type(data).__name__}"
@@ -82,6 +89,17 @@ def is_constant(values: np.ndarray) -> bool:
     return bool(spread <= 4 * np.finfo(float).eps * np.nanmax(np.abs(values)))
 
 
+def _labelled(data: ArrayLike, name: str) -> Any:
+    """Any library's table as a pandas one, with its date column for an index."""
+    given = to_pandas(data)
+    table = with_dates(given, name) if isinstance(given, pd.DataFrame) else given
+    return table if table is given else table.set_axis(as_index(table.index, name, Remarks()))
+
+
+def _oldest_first(data: Any) -> Any:
+    return data.sort_index(kind="stable") if is_dated(data.index) else data
+
+
 def _shape(data: ArrayLike) -> tuple[int, ...]:
     try:
         return np.shape(data)
@@ -102,6 +120,7 @@ def _only_numbers(series: pd.Series, name: str) -> pd.Series:
 
 
 def _table(data: ArrayLike, name: str) -> pd.DataFrame:
+    data = _labelled(data, name)
     if len(_shape(data)) != 2:
         return numbers(data, name).to_frame()
     frame = pd.DataFrame(data)

@@ -1,9 +1,11 @@
+import json
 import subprocess
 import sys
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -50,7 +52,7 @@ def alter(path):
 
 def age(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
 
 
 @pytest.mark.parametrize(
@@ -58,7 +60,7 @@ def age(path):
     [
         (truncate, "damaged"),
         (alter, "checksum"),
-        (age, "version 2, newer"),
+        (age, "version 99, newer"),
         (Path.unlink, "no file"),
         (lambda path: path.write_text("date,y\n"), "not a fit"),
         (lambda path: xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf"), "not a fit"),
@@ -97,3 +99,29 @@ def test_format_1_opens_whole(family, method):
         np.testing.assert_array_equal(fit.idata.posterior[name], values)
     assert fit.summary()["mean"].notna().all()
     assert np.isfinite(fit.forecast(2, random_seed=1).draws).all()
+
+
+CALENDARS = json.loads((Path(__file__).parent / "saved" / "calendars_v1.json").read_text())
+
+
+def assert_as_recorded(fit, recorded):
+    forecast = fit.forecast(4, draws=200, random_seed=1).summary()["mean"]
+    assert fit.nobs == recorded["nobs"]
+    assert fit.loglik == pytest.approx(recorded["loglik"], abs=1e-8)
+    assert [date.isoformat() for date in forecast.index] == list(recorded["forecast"])
+    np.testing.assert_allclose(forecast, list(recorded["forecast"].values()), atol=1e-8)
+
+
+@pytest.mark.parametrize("name", CALENDARS)
+def test_format_1_keeps_the_calendar_rules_of_its_day(name, tmp_path):
+    """The record is what the release that wrote these files computed from them."""
+    recorded, again = CALENDARS[name], tmp_path / "again.nc"
+    new = pd.Series(recorded["new"], dtype=float)
+    fit = br.load(Path(__file__).parent / "saved" / f"{name}_v1.nc")
+    fit.save(again)
+    for each in (fit, br.load(again)):
+        assert_as_recorded(each, recorded["saved"])
+        assert_as_recorded(each.update(new), recorded["updated"])
+    fit.update(new).save(again)
+    assert_as_recorded(br.load(again), recorded["updated"])
+    assert xr.load_datatree(again, engine="h5netcdf").attrs["format_version"] == 2
