@@ -111,6 +111,7 @@ def learn_slots(local: pd.DatetimeIndex, step: int | None) -> tuple[int, ...] | 
     elif nights:
         shut = min(DAY / step - len(times), 2)  # gaps come in runs, so more tell little more
         offered, repeats = chances[is_open].sum(), shut * (len(days) - 1)
+        offered += len(days) * (shut < 2)  # if a lone time is empty by chance, those are gaps too
         if not _beyond_chance(len(local), offered, repeats, (DAY / step) ** shut):
             return None
     return tuple((np.arange(7)[:, None] * DAY + times)[is_open].tolist())
