@@ -7,7 +7,6 @@ always with paths as the first axis.
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayes_regime.arrays import Array
 
@@ -50,7 +49,9 @@ class Common(np.random.Generator):
         return self._repeated(super().standard_normal, size)
 
     def standard_t(self, df: Any, size: Any) -> Array:  # type: ignore[override]
-        return special.stdtrit(df, self.random(size))
+        """Bailey's formula, which moves smoothly with ``df``."""
+        radius = np.sqrt(df * np.expm1(-2 / df * np.log1p(-self.random(size))))
+        return radius * np.cos(2 * np.pi * self.random(size))
 
     def _repeated(self, draw: Any, size: Any) -> Array:
         paths, *rest = np.atleast_1d(size)

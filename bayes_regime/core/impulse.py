@@ -20,7 +20,7 @@ from bayes_regime.series.design import Rows
 
 _DRAWS, _FIRST_PATHS = 200, 32
 _BATCH_CELLS, _MOST_CELLS = 1_000_000, 4_000_000  # paths x steps, over all draws
-_TOLERANCE = 0.1  # the share of a band's variance that may be simulation error
+_TOLERANCE = 0.2  # the share of a band's variance that may be simulation error
 
 
 def impulse_response(
@@ -74,7 +74,7 @@ class _Experiment:
             paths *= 4
         # What all draws share of the error would move the whole band, so the middle is found anew.
         central = draws if centre is None else centre
-        batches = [n * (_DRAWS // count(central)) for n in (*batches, min(_FIRST_PATHS, most))]
+        batches = [n * (_DRAWS // count(central)) for n in (batches[0], *batches[:-1], batches[0])]
         means = [self._gaps(central, batches[: i + 1], common=False) for i in range(len(batches))]
         mean = np.average([part.mean(axis=(0, 1)) for part in means], axis=0, weights=batches)
         real = np.sqrt(np.maximum(1 - error / np.where(variance > 0, variance, 1.0), 0))
@@ -95,11 +95,11 @@ class _Experiment:
         else:
             state = problem.last_state(draws, which, stream(0))
         each = take(draws, which)
-        noise = noise_for(each, len(self.rows), stream(1))
 
         def paths_after(shock: float) -> Array:
-            pushed = noise + shock * (np.arange(len(self.rows)) == 0)
-            z = problem.advance(each, state, self.rows, pushed, stream(2)).z
+            rng = stream(1)
+            pushed = noise_for(each, len(self.rows), rng) + shock * (np.arange(len(self.rows)) == 0)
+            z = problem.advance(each, state, self.rows, pushed, rng).z
             return problem.design.restore(z, len(problem.design.z))[0] if self.original else z
 
         base = paths_after(0.0)

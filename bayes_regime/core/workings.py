@@ -19,6 +19,7 @@ from bayes_regime.core.problem import Problem
 from bayes_regime.core.record import Record
 from bayes_regime.core.simulation import replicate
 from bayes_regime.errors import EmptyRegimeWarning, RegimeWarning
+from bayes_regime.inference.parallel import muted
 from bayes_regime.limits import MAX_DRAWS, whole_number
 from bayes_regime.series.observations import Observations
 
@@ -161,5 +162,5 @@ class Workings(display.Printable):
 
 
 def announce(trouble: Iterable[RegimeWarning], stacklevel: int) -> None:
-    for warning in trouble:
+    for warning in () if muted() else trouble:
         warnings.warn(type(warning)(*warning.args), stacklevel=stacklevel)

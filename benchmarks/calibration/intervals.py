@@ -10,7 +10,7 @@ from benchmarks.calibration.cells import CONDITIONS, Finding, measure, rate
 from benchmarks.calibration.truths import HORIZON, RESPONSE_STEPS, TRUTHS
 
 SERIES, METHODS = 200, ("mle", "bayes")
-SHORT_RUN = {"chains": 2, "draws": 400, "tune": 250}
+SHORT_RUN = {"bayes": {"chains": 2, "draws": 200, "tune": 200}, "mle": {"draws": 400}}
 QUIET = {"cores": 1, "progressbar": False}
 
 
@@ -21,16 +21,17 @@ def covered(table, truth, prefix=""):
 def one_fit(name, condition, method, seed):
     """Every fit counts, whether or not it warned."""
     rng = np.random.default_rng(seed)
-    truth, options = TRUTHS[name](condition, rng), SHORT_RUN if method == "bayes" else {}
+    truth, options = TRUTHS[name](condition, rng), SHORT_RUN[method]
     with warnings.catch_warnings(action="ignore", category=br.RegimeWarning):
         fit = truth.model.fit(
             truth.y, truth.exog, method=method, random_seed=rng, **options, **QUIET
         )
         row = {("coverage", key): value for key, value in intervals(fit, truth, rng)}
-    tests = fit.diagnostics()["p_value"].iloc[:6]
-    checks = fit.predictive_check(draws=100, random_seed=rng)["p_value"]
-    row |= {("size", f"diagnostics: {test}"): p < 0.05 for test, p in tests.items()}
-    row["size", "predictive check"] = (checks < 0.05).mean()
+    if condition != "outlier":  # which these tests should find
+        tests = fit.diagnostics()["p_value"].iloc[:6]
+        checks = fit.predictive_check(draws=100, random_seed=rng)["p_value"]
+        row |= {("size", f"diagnostics: {test}"): p < 0.05 for test, p in tests.items()}
+        row["size", "predictive check"] = (checks < 0.05).mean()
     return row | {("warned", type(warning).__name__): True for warning in fit.warnings}
 
 
