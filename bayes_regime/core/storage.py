@@ -91,7 +91,8 @@ def _named(warnings: Iterable[Warning]) -> list[tuple[str, str]]:
 
 
 def _warnings(named: Iterable[tuple[str, str]]) -> tuple[RegimeWarning, ...]:
-    kinds = {kind.__name__: kind for kind in (RegimeWarning, *RegimeWarning.__subclasses__())}
+    classes: list[type[RegimeWarning]] = [RegimeWarning, *RegimeWarning.__subclasses__()]
+    kinds = {kind.__name__: kind for kind in classes}
     return tuple(kinds[kind](text) for kind, text in named)
 
 

@@ -17,7 +17,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_ROWS
 from bayes_regime.series.hours import DAY, MONDAY, OpenHours
 
-_DAY = np.timedelta64(1, "D")
+_ONE_DAY = np.timedelta64(1, "D")
 _LONGEST_HOLIDAY = 10  # open days; a longer absence is a gap
 _YEARS = {("week", 52), ("week", 53), ("day", 365), ("day", 366)}
 MONTH_ANCHORS = {
@@ -196,7 +196,7 @@ class Calendar:
         months = pd.DatetimeIndex(ordinals.astype("datetime64[M]").astype("datetime64[s]"))
         if self.anchor in MONTH_ANCHORS:
             return months + MONTH_ANCHORS[self.anchor]
-        return months + (np.minimum(self.anchor, months.days_in_month.to_numpy()) - 1) * _DAY
+        return months + (np.minimum(self.anchor, months.days_in_month.to_numpy()) - 1) * _ONE_DAY
 
 
 def off_calendar(count: int) -> Array:

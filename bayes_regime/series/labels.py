@@ -42,16 +42,20 @@ def with_dates(
     """The table with its date column, if it has one, for an index.
 
     A column of whole numbers may be a regressor, such as a year for a trend. It is the dates only
-    if it is called "date" or ``key``, or with ``whole_numbers`` after any unit of time.
+    if it is called "date", or is called ``key`` and never repeats, or with ``whole_numbers`` is
+    named after any unit of time.
     """
     if is_dated(table.index) or table.shape[1] < 2:
         return table
     found = [i for i, (_, column) in enumerate(table.items()) if _holds_dates(column)]
     if not found:
-        names = [*(_TIME_NAMES if whole_numbers else _DATE_NAMES)]
-        if key is not None and table.index.name != key:
-            names.append(str(key).casefold())
-        found = [i for i, label in enumerate(table.columns) if str(label).casefold() in names]
+        names = _TIME_NAMES if whole_numbers else _DATE_NAMES
+        found = [
+            i
+            for i, (label, column) in enumerate(table.items())
+            if str(label).casefold() in names
+            or (label == key != table.index.name and column.is_unique)
+        ]
     if len(found) > 1:
         raise InputError(
             f"{name} has several columns of dates: {listing(table.columns[found])}. Keep the one "

@@ -14,7 +14,7 @@ from bayes_regime.series.alignment import has_labels, place
 from bayes_regime.series.calendar import Calendar, on_calendar, show_date, show_dates
 from bayes_regime.series.labels import Remarks, is_dated
 from bayes_regime.series.regressors import Categories, as_table, encoded, learn_categories
-from bayes_regime.series.spacing import infer_calendar
+from bayes_regime.series.spacing import infer_calendar, remark_on_hours
 from bayes_regime.series.values import as_series
 
 
@@ -80,8 +80,8 @@ def observe(y: Any, exog: Any = None) -> Observations:
         _require_distinct(given.to_numpy(), rows, table)
     series = series.iloc[int(series.notna().argmax()) :]
     series, ordinals = _laid(series, calendar, series.notna().to_numpy(), remarks)
-    if calendar.unit == "open hour":
-        _remark_on_hours(calendar, ordinals[series.notna()], remarks)
+    if calendar.is_intraday:
+        remark_on_hours(calendar, ordinals[series.notna()], remarks)
     return Observations(series, calendar, ordinals, table, *remarks.settled(), categories)
 
 
@@ -153,21 +153,6 @@ def _laid(
         )
     values = pd.Series(y.to_numpy(), given).reindex(ordinals).to_numpy()
     return pd.Series(values, _labels(ordinals, calendar, y.index), name=y.name), ordinals
-
-
-def _remark_on_hours(calendar: Calendar, known: Array, remarks: Remarks) -> None:
-    hours = calendar.hours
-    if hours.ever_closes:
-        remarks.notes.append(
-            f"Times that never occur are taken as closed, and not as gaps: a day has "
-            f"{len(hours.times)} rows, and a week {len(hours.slots)}."
-        )
-    if seldom := hours.seldom(known):
-        remarks.doubt(
-            f"The opening hours vary: {show_dates(seldom)} often has no value, and is then a gap, "
-            "and forecasts include it. If the hours move with summer time, convert the dates to "
-            "their local time zone. Otherwise keep only the regular hours."
-        )
 
 
 def _require_on_grid(labels: pd.Index | None, off: Array, old: Observations) -> None:

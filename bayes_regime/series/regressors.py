@@ -63,8 +63,7 @@ def learn_categories(table: pd.DataFrame, rows: Array, remarks: Remarks) -> Cate
             )
         categories[name] = levels
         remarks.notes.append(
-            f"{name!r} is categorical: {listing(_indicators(name, levels), 4)} are measured "
-            f"against {levels[0]!r}."
+            f"{name!r} is categorical: each other category is measured against {levels[0]!r}."
         )
         if unseen := sorted(set(column.loc[rows.max() :].dropna()) - set(levels)):
             remarks.doubt(

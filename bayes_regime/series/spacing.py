@@ -16,9 +16,10 @@ from bayes_regime.series.calendar import (
     time_of_day,
     timestamps,
 )
-from bayes_regime.series.hours import closed_weekdays, learn_slots
+from bayes_regime.series.hours import DAY, closed_weekdays, learn_slots
+from bayes_regime.series.labels import Remarks
 
-_DAY = np.timedelta64(1, "D")
+_ONE_DAY = np.timedelta64(1, "D")
 
 
 def infer_calendar(index: pd.Index, known: Array) -> Calendar:
@@ -31,10 +32,35 @@ def infer_calendar(index: pd.Index, known: Array) -> Calendar:
     return closing or _by_closures(index) or _by_offset(index) or _by_spacing(index)
 
 
+def remark_on_hours(calendar: Calendar, known: Array, remarks: Remarks) -> None:
+    """Say how the times without a value were read. ``known`` are the ordinals with one."""
+    if calendar.unit == "microsecond":
+        in_day, rest = divmod(DAY, calendar.step)
+        if not rest and np.ptp(known) > DAY and len(np.unique(known % DAY)) <= 0.75 * in_day:
+            remarks.doubt(
+                "Many times of day never have a value, but the series is too short or too patchy "
+                "to show that they are closed. They are gaps, and forecasts include them. Give it "
+                "more days, or pass an array to treat the rows as neighbours."
+            )
+        return
+    hours = calendar.hours
+    if hours.ever_closes:
+        remarks.notes.append(
+            f"Times that never occur are taken as closed, and not as gaps: a day has "
+            f"{len(hours.times)} rows, and a week {len(hours.slots)}."
+        )
+    if seldom := hours.seldom(known):
+        remarks.doubt(
+            f"The opening hours vary: {show_dates(seldom)} often has no value, and is then a gap, "
+            "and forecasts include it. If the hours move with summer time, convert the dates to "
+            "their local time zone. Otherwise keep only the regular hours."
+        )
+
+
 def _by_closures(index: pd.Index) -> Calendar | None:
     """Trading days or open hours, if some times of the week never occur."""
     local = timestamps(index).tz_localize(None)
-    days = np.diff(local.to_numpy()) / _DAY
+    days = np.diff(local.to_numpy()) / _ONE_DAY
     if not len(days) or np.median(days) >= 6.5:
         return None
     if np.median(days) < 0.9:
@@ -84,7 +110,7 @@ def _follows(local: pd.DatetimeIndex, offset: str) -> bool:
 
 def _by_spacing(index: pd.Index) -> Calendar:
     local, clock = timestamps(index).tz_localize(None), _clock(index)
-    days = np.diff(local.to_numpy()) / _DAY
+    days = np.diff(local.to_numpy()) / _ONE_DAY
     typical = np.median(days) if len(days) else 1.0
     if typical < 0.9:
         return _stepped(Calendar("microsecond", **clock), index)
@@ -135,7 +161,7 @@ def _month_anchor(local: pd.DatetimeIndex) -> str | int:
     if (local.day == 1).all():
         return "start"
     days = local.normalize()
-    first = days - (days.day.to_numpy() - 1) * _DAY
+    first = days - (days.day.to_numpy() - 1) * _ONE_DAY
     day = int(np.bincount(days.day).argmax())
     fits: dict[Any, float] = {n: (first + at == days).mean() for n, at in MONTH_ANCHORS.items()}
     fits[day] = (days.day == day).mean()

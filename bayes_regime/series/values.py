@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.arrays import Array
-from bayes_regime.checks import listing
+from bayes_regime.checks import listing, several
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_ROWS
 from bayes_regime.series.calendar import Calendar, show_date, show_dates
@@ -16,7 +16,7 @@ from bayes_regime.series.labels import Remarks, as_index, with_dates
 
 def as_series(y: Any, name: str, remarks: Remarks, calendar: Calendar | None = None) -> pd.Series:
     """A float copy, with dates or whole numbers for an index. ``calendar`` is that of a fit."""
-    remarks.notes += getattr(y, "attrs", {}).get("notes", ())
+    remarks.notes += map(str, several(getattr(y, "attrs", {}).get("notes", ())))
     y = to_pandas(y)
     if isinstance(y, pd.DataFrame):
         y = with_dates(y, name, whole_numbers=True)

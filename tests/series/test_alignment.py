@@ -133,6 +133,8 @@ def test_a_year_column_is_the_dates_only_where_it_is_those_of_the_series():
     table = sample(LABELS["years"]).rename_axis("year").reset_index()
     assert list(observe(table[["year", "y"]], table[["year", "a"]]).exog) == ["a"]
     assert list(observe(table["y"], table[["year", "a"]]).exog) == ["year", "a"]
+    monthly = sample()["y"].rename_axis("month")
+    assert list(observe(monthly, {"month": MONTHS.month, "a": table["a"]}).exog) == ["month", "a"]
 
 
 @pytest.mark.parametrize("labels", ["months", "years", "row numbers"])

@@ -71,6 +71,11 @@ def test_a_missing_bar_is_a_gap_and_a_stray_one_is_refused():
         MODEL.fix(y, PARAMS).update(noise(MARKET[-1:] + pd.Timedelta(hours=1)))
 
 
+def test_hours_are_learnt_from_three_days_and_doubted_on_two():
+    assert len(observe(noise(MARKET[:21])).y) == 21
+    assert "too short" in str(observe(noise(MARKET[:14])).doubts[0])
+
+
 def test_hours_that_move_with_another_zones_clock_are_doubted():
     local = noise(SCHEDULES["through summer time"])
     assert not observe(local).doubts
