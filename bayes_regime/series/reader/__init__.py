@@ -1,9 +1,12 @@
 """Read series from files as people download and save them.
 
-A file becomes a grid of cells (`files`), the grid a table of dated columns (`down`, `across`),
-and the chosen columns a DataFrame (`frames`). No step guesses between two plausible readings.
+A file becomes a grid of cells (`files`), the grid a table of dated columns (`down`, `across`,
+`long`), and the chosen columns a DataFrame (`frames`); `datafile` joins the steps. None of them
+guesses between two plausible readings.
 """
 
 from bayes_regime.series.reader.api import read_columns, read_series, read_table
+from bayes_regime.series.reader.datafile import DataFile
+from bayes_regime.series.reader.options import Options
 
-__all__ = ["read_columns", "read_series", "read_table"]
+__all__ = ["DataFile", "Options", "read_columns", "read_series", "read_table"]

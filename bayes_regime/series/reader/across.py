@@ -39,6 +39,7 @@ from bayes_regime.series.reader.table import (
     distinct,
     index_name,
     numbers_the_columns,
+    offsets_of,
     title_year,
     values_or_empty,
 )
@@ -217,14 +218,16 @@ def _one_row_each(
     if stamps != list(tops.values()):
         check_in_order(written, when, "The year is not given above every column")
     grid.notes.append("Layout: one row per series, read as one column each.")
-    tags = _row_labels(grid, periods, rows)
+    tags, offsets = _row_labels(grid, periods, rows), offsets_of(stamps)
     columns = []
     for i, (row, name) in enumerate(zip(rows, _row_names(tags, rows), strict=True)):
         cells = [grid.cell(row, j) for j in spots]
         # Eurostat packs several codes into one label.
         aliases = [part for labels in tags for part in (labels[i], *labels[i].split(","))]
         holds = values_or_empty(cells)
-        columns.append(Column(name, cells, when, [row] * len(spots), spots, holds, aliases))
+        columns.append(
+            Column(name, cells, when, [row] * len(spots), spots, holds, aliases, offsets)
+        )
     return columns
 
 

@@ -1,25 +1,13 @@
 """The functions that read a file."""
 
 import os
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 
-from bayes_regime.errors import InputError
-from bayes_regime.series.reader.across import read_across
-from bayes_regime.series.reader.down import read_down
-from bayes_regime.series.reader.files import read_grid
-from bayes_regime.series.reader.frames import (
-    build_frame,
-    named_column,
-    numeric_columns,
-    only_column,
-)
-from bayes_regime.series.reader.grid import Grid
+from bayes_regime.series.reader.datafile import DataFile
 from bayes_regime.series.reader.options import Options
-from bayes_regime.series.reader.periods import find_periods
-from bayes_regime.series.reader.table import Column, Table
 
 
 def read_table(
@@ -30,6 +18,9 @@ def read_table(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    missing: Iterable[str | float] | float = (),
+    timezone: str | None = None,
+    id_column: str | None = None,
 ) -> pd.DataFrame:
     r"""Read every series in a CSV, TSV, xlsx, xls or Parquet file.
 
@@ -50,6 +41,14 @@ def read_table(
         ``"."`` or ``","``, for numbers such as 1.234.
     encoding
         The encoding of a text file, such as ``"cp1250"``.
+    missing
+        Numbers or text that stand for a gap, such as ``[-999, "M"]``, besides any that the file
+        declares.
+    timezone
+        The zone of the file's clock times, such as ``"Europe/Berlin"``. The index is then in that
+        zone, and times that carry an offset are converted to it.
+    id_column
+        In a long file, the column that says which series each row belongs to.
 
     Returns
     -------
@@ -85,8 +84,11 @@ def read_table(
         date_order=date_order,
         decimal=decimal,
         encoding=encoding,
+        missing=missing,
+        timezone=timezone,
+        id_column=id_column,
     )
-    return _read(path, options, numeric_columns)
+    return DataFile(path, options).table()
 
 
 def read_series(
@@ -98,6 +100,9 @@ def read_series(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    missing: Iterable[str | float] | float = (),
+    timezone: str | None = None,
+    id_column: str | None = None,
 ) -> pd.Series:
     r"""Read one series from a file. Bad cells in the other columns do not matter.
 
@@ -122,46 +127,15 @@ def read_series(
         date_order=date_order,
         decimal=decimal,
         encoding=encoding,
+        missing=missing,
+        timezone=timezone,
+        id_column=id_column,
     )
-
-    def choose(table: Table, notes: list[str]) -> list[Column]:
-        return [only_column(table, notes) if column is None else named_column(table, column)]
-
-    frame = _read(path, options, choose)
-    series = frame.iloc[:, 0]
-    series.attrs = frame.attrs
-    return series
+    return DataFile(path, options, column).series(column)[0]
 
 
 def read_columns(
-    path: str | os.PathLike[str], names: Sequence[str], **options: str | None
+    path: str | os.PathLike[str], names: Sequence[str], **options: Any
 ) -> pd.DataFrame:
     """Read the named columns alone, in the order and under the names given."""
-    if isinstance(names, str) or not names:
-        raise InputError(f"Give a list of one or more column names; got {names!r}.")
-    frame = _read(path, Options(**options), lambda t, _: [named_column(t, n) for n in names])
-    frame.columns = list(names)
-    return frame
-
-
-def _read(
-    path: str | os.PathLike[str],
-    options: Options,
-    choose: Callable[[Table, list[str]], list[Column]],
-) -> pd.DataFrame:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Give the path of a file; got a {type(path).__name__}.")
-    try:
-        grid = read_grid(Path(path), options)
-        table = _table(grid, options)
-        return build_frame(grid, table, choose(table, grid.notes), options.decimal)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
-
-
-def _table(grid: Grid, options: Options) -> Table:
-    filled = grid.filled_rows()
-    if not filled:
-        raise InputError("Every cell is empty. Check that this is the right file or sheet.")
-    periods = find_periods(grid, filled) if options.date_column is None else None
-    return read_across(grid, periods, options) if periods else read_down(grid, filled, options)
+    return DataFile(path, Options(**options)).regressors(names)

@@ -1,32 +1,30 @@
 """Which columns hold the dates, in a table with one row per date."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader import words
+from bayes_regime.series.reader.clocks import at_times, clock_fields
 from bayes_regime.series.reader.dates import in_order
+from bayes_regime.series.reader.fields import Field, named_field
 from bayes_regime.series.reader.grid import (
-    HEAD,
     Cell,
-    Grid,
     fill_forward,
     fold,
-    letter,
     place,
     quoted,
     spread,
     text,
 )
 from bayes_regime.series.reader.heading import Heading
-from bayes_regime.series.reader.numbers import is_gap, is_number
+from bayes_regime.series.reader.numbers import is_number
 from bayes_regime.series.reader.options import spelled
-from bayes_regime.series.reader.stamps import CLOCK, parse, parse_any, part_of_year, year_of
+from bayes_regime.series.reader.stamps import parse, parse_any, part_of_year, year_of
 
 _PREFIXES = {words.MONTH: "M", words.QUARTER: "Q", words.HALF: "H", words.WEEK: "W"}
 # Days between the rows of a series: working days, weeks, months, quarters, years.
@@ -34,63 +32,18 @@ _SERIAL_STEPS = [(1, 5), (7, 7), (28, 31), (89, 92), (365, 366)]
 
 
 @dataclass
-class Field:
-    """A column of the body, judged by its name and a sample of its cells."""
-
-    index: int
-    title: str
-    name: str
-    cells: list[Cell]
-    sample: list[Cell]
-    leads: bool  # it is the first of several
-
-    def mostly(self, test: Callable[[Cell], object]) -> bool:
-        return 2 * sum(bool(test(cell)) for cell in self.sample) > len(self.sample)
-
-    @cached_property
-    def numbers(self) -> np.ndarray:
-        """The plain numbers at the top of the column, for a look at their steps."""
-        plain = (text(cell) for cell in self.cells[:HEAD])
-        return np.array([float(cell) for cell in plain if re.fullmatch(r"\d+\.?\d*", cell)])
-
-    @cached_property
-    def counts_rows(self) -> bool:
-        """Whether it is a row number, or a clock that only ticks."""
-        steps = np.diff(self.numbers)
-        if not len(steps) or not self.mostly(is_number) or not in_order(self.numbers):
-            return False
-        if words.names_dates(self.title):
-            return not self.mostly(parse_any) and np.allclose(steps, steps[0], rtol=0.02)
-        title = fold(self.title).rstrip(".")
-        named = title in words.NUMBERING or (self.leads and title in words.LEADING_NUMBERING)
-        return named and np.median(abs(steps)) == 1 and self.numbers.min() < 1000
-
-
-@dataclass
 class DateColumns:
     fields: list[Field]  # the first is the one that messages point at
     labels: list[Cell]
     carried: bool = False  # a year written once stands for the rows below it
-
-
-def fields_of(grid: Grid, heading: Heading) -> list[Field]:
-    rows = spread(heading.body, 60)
-    rows = [row for row in rows if any(map(is_number, grid.rows[row]))] or rows
-    samples = [
-        [cell for cell in grid.column(j, rows) if not is_gap(cell)]
-        for j in range(len(heading.names))
-    ]
-    filled = [j for j, sample in enumerate(samples) if sample]
-    first = filled[0] if len(filled) > 1 else None
-    return [
-        Field(j, title, name, grid.column(j, heading.body), samples[j], leads=j == first)
-        for j, (title, name) in enumerate(zip(heading.titles, heading.names, strict=True))
-    ]
+    counted: bool = False  # they are whole numbers that count steps, and no dates
 
 
 def find_dates(fields: list[Field], heading: Heading, asked: str | None) -> DateColumns | None:
     if asked is not None:
         chosen = named_field(fields, asked)
+        if fold(chosen.title) in words.COUNTING and counts_steps(chosen, np.inf):
+            return DateColumns([chosen], chosen.cells, counted=True)
         parts = _from_parts(fields)
         return parts if parts and any(f is chosen for f in parts.fields) else _whole(chosen, fields)
     dated = [field for field in fields if _holds_dates(field, fields)]
@@ -107,16 +60,10 @@ def find_dates(fields: list[Field], heading: Heading, asked: str | None) -> Date
     return None
 
 
-def named_field(fields: list[Field], asked: str) -> Field:
-    for spelling in (lambda field: field.name, lambda field: letter(field.index)):
-        for field in fields:
-            if fold(spelling(field)) == fold(asked):
-                return field
-    raise InputError(
-        f"There is no column {quoted(str(asked))} to take dates from. The columns are "
-        f"{listing(quoted(field.name) for field in fields)}. "
-        f"Choose one with {spelled('date_column', 'NAME')}."
-    )
+def counts_steps(field: Field, below: float = 1000) -> bool:
+    """Whether it holds whole numbers only, some of them too small to be years."""
+    whole = all(re.fullmatch(r"-?\d{1,18}", text(cell)) for cell in field.cells)
+    return whole and min(int(text(cell)) for cell in field.cells) < below
 
 
 def _varies(field: Field) -> bool:
@@ -173,12 +120,18 @@ def _only(dated: list[Field]) -> Field:
 
 
 def _whole(dates: Field, fields: list[Field]) -> DateColumns:
-    """One column of dates, with the times of day if those have a column of their own."""
-    clocks = [field for field in fields if field.mostly(lambda cell: CLOCK.fullmatch(text(cell)))]
-    if not clocks or len(set(dates.cells)) == len(dates.cells):
-        return DateColumns([dates], dates.cells)
-    pairs = zip(dates.cells, clocks[0].cells, strict=True)
-    return DateColumns([dates, clocks[0]], [f"{text(a)} {text(b)}".strip() for a, b in pairs])
+    return _timed(DateColumns([dates], dates.cells), fields)
+
+
+def _timed(dates: DateColumns, fields: list[Field]) -> DateColumns:
+    """Where days repeat, the times of day that have columns of their own are added."""
+    clocks = clock_fields([field for field in fields if field not in dates.fields])
+    if not clocks or len(set(dates.labels)) == len(dates.labels):
+        return dates
+    stamps = filter(None, map(parse_any, spread(dates.labels)))
+    if any(stamp.seconds for stamp in stamps):
+        return dates
+    return DateColumns([*dates.fields, *clocks], at_times(dates.labels, clocks), dates.carried)
 
 
 def _from_parts(fields: list[Field]) -> DateColumns | None:
@@ -199,7 +152,8 @@ def _from_parts(fields: list[Field]) -> DateColumns | None:
     days = [f for f in fields if words.names_unit(f.title, words.DAY) and f.mostly(is_number)]
     if days:
         labels = [_on_day(*pair) for pair in zip(labels, days[0].cells, strict=True)]
-    return DateColumns([part, year, *days[:1]], labels, carried)
+    dates = DateColumns([part, year, *days[:1]], labels, carried)
+    return _timed(dates, fields) if days else dates
 
 
 def _part_field(fields: list[Field]) -> Field | None:
@@ -210,6 +164,10 @@ def _part_field(fields: list[Field]) -> Field | None:
         for field in fields:
             if words.names_unit(field.title, unit) and field.mostly(is_small):
                 return field
+    # "mm" is more often a unit, but not before "dd".
+    for field, following in pairwise(fields):
+        if (fold(field.title), fold(following.title)) == ("mm", "dd"):
+            return field
     labelled = [field for field in fields if _holds_parts(field)]
     periods = [f for f in fields if fold(f.title).startswith("period") and f.mostly(is_small)]
     return next(iter(labelled + periods), None)

@@ -43,7 +43,7 @@ def summary_kinds(stamps: Sequence[Stamp]) -> set[str]:
 
 
 def settle(written: Written, order: str | None, notes: list[str]) -> np.ndarray:
-    """Dates as datetime64, or bare years as integers."""
+    """Dates and clock times as datetime64, or bare years as integers."""
     kinds = {stamp.kind for stamp in written.stamps}
     _check_one_frequency(written, kinds)
     fields = np.array([stamp[1:4] for stamp in written.stamps], dtype=np.int64)
@@ -208,11 +208,17 @@ def _check_short_years(written: Written, days: np.ndarray, kinds: set[str]) -> N
 
 def _with_times(days: np.ndarray, stamps: Sequence[Stamp], notes: list[str]) -> np.ndarray:
     seconds = np.array([stamp.seconds for stamp in stamps])
-    offsets = {stamp.offset for stamp in stamps}
-    # Hourly clock times repeat when summer time ends. Daily ones must stay on their own day.
-    if len(offsets) > 1 and np.ptp(seconds) > 0:
-        seconds -= [stamp.offset or 0 for stamp in stamps]
-        notes.append("Times are converted to UTC, since their offsets differ.")
-    elif offsets != {None}:
-        notes.append("Times are as written, without their time zone.")
-    return days.astype("datetime64[us]") + np.round(seconds * 1e6).astype("timedelta64[us]")
+    when = days.astype("datetime64[us]") + np.round(seconds * 1e6).astype("timedelta64[us]")
+    return _without_drift(when, notes) if np.ptp(seconds % 1) > 1e-7 else when
+
+
+def _without_drift(when: np.ndarray, notes: list[str]) -> np.ndarray:
+    """A spreadsheet that adds 1/24 to each row strays from the hour by milliseconds."""
+    steps = np.diff(np.unique(when)) / np.timedelta64(1, "s")
+    step = np.median(steps[steps > 0.5]) if 4 * (steps > 0.5).sum() > len(steps) else 0
+    for unit, name in (("min", "minute"), ("s", "second")):
+        rounded = pd.DatetimeIndex(when).round(unit).to_numpy()
+        if np.abs(rounded - when).max() / np.timedelta64(1, "s") < min(step / 100, 10):
+            notes.append(f"Times are rounded to the {name}, from which they drift.")
+            return rounded
+    return when

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections import Counter
+from functools import cache
 
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader.options import spelled
@@ -15,7 +17,15 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 936, 949, 950)]
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874)]
+# Each page's language, and the stretch in which it keeps the characters of everyday use.
+_EAST_ASIAN = {
+    "cp932": ("ja", b"\x88\x9f", b"\x98\x72"),
+    "cp949": ("ko", b"\xb0\xa1", b"\xc8\xfe"),
+    "gb18030": ("zh", b"\xb0\xa1", b"\xd7\xf9"),
+    "cp950": ("zh_Hant", b"\xa4\x40", b"\xc6\x7e"),
+    "euc_jp": ("ja", b"\xb0\xa1", b"\xcf\xd3"),
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _SAMPLE = 65_536
 
@@ -54,7 +64,14 @@ def _unmarked_unicode(data: bytes) -> str | None:
         raise _not_text()
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        # Under a code page, all its other names would be garbled, and one id would become two.
+        salvaged = Counter(c == "\ufffd" for c in head.decode(errors="replace") if not c.isascii())
+        if salvaged[False] > 10 * max(salvaged[True], 1):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"The file is UTF-8 text, except in line {line}. Type that line's accents again."
+            ) from None
         return None
     return "utf-8"
 
@@ -64,9 +81,17 @@ def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     telling = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    if not _only_signs(telling) and (page := _east_asian(telling)):
+        return page
     # Other scripts come in runs of high bytes, while accents stand alone in Latin words.
     latin = not re.search(rb"[\x80-\xff]{3}", telling)
-    matches = from_bytes(telling, cp_isolation=_LATIN_PAGES if latin else _CODE_PAGES)
+    pages = _LATIN_PAGES if latin else _CODE_PAGES
+    if not latin and not re.search(rb"[a-zA-Z][\x80-\xff]|[\x80-\xff][a-zA-Z]", telling):
+        pages = [page for page in pages if page not in _LATIN_PAGES]
+    # Alphabets keep their letters in the top quarter, where any pair spells some rare character.
+    if not latin and re.search(rb"[\x80-\xbf]", telling):
+        pages = [*pages, *_EAST_ASIAN]
+    matches = from_bytes(telling, cp_isolation=pages)
     best = matches.best()
     if best is None or _only_signs(telling):
         return "cp1252"
@@ -74,6 +99,36 @@ def _code_page(data: bytes) -> str:
     close = (match for match in matches if match.chaos <= best.chaos + 0.05)
     western = any("cp1252" in match.could_be_from_charset for match in close)
     return "cp1252" if latin and western else best.encoding
+
+
+def _east_asian(data: bytes) -> str | None:
+    """The page under which the text is everyday characters, if there is one.
+
+    These pages share their bytes, and a heading is too short for a statistical detector.
+    """
+    scores = {}
+    for page, (language, first, last) in _EAST_ASIAN.items():
+        try:
+            decoded = data.decode(page)
+        except UnicodeDecodeError:
+            continue
+        letters = {letter for letter in decoded if letter.isalpha() and not letter.isascii()}
+        everyday = [c for c in letters if first <= c.encode(page) <= last or "ぁ" <= c <= "ー"]
+        # An accent and the letter after it can pass for one character, inside a Latin word.
+        in_words = re.search(r"[a-z][^\0-\x7f][a-z]", decoded)
+        if len(letters) > 1 and len(everyday) >= 0.75 * len(letters) and not in_words:
+            scores[page] = len(letters & _familiar(language)) / len(letters)
+    best = max(scores, key=scores.__getitem__, default=None)
+    # Where Shift JIS starts its characters, other pages have punctuation.
+    return best if best and (best == "cp932" or scores[best] >= 0.4) else None
+
+
+@cache
+def _familiar(language: str) -> frozenset[str]:
+    """The characters of a language's names for places, units, currencies and dates."""
+    from babel.localedata import load
+
+    return frozenset(str(load(language)))
 
 
 def _only_signs(data: bytes) -> bool:

@@ -8,8 +8,9 @@ from contextlib import suppress
 from itertools import islice
 
 from bayes_regime.errors import InputError
+from bayes_regime.series.reader.aligned import explained_by_spaces, split_aligned
 from bayes_regime.series.reader.decoding import decode
-from bayes_regime.series.reader.grid import HEAD, Grid, check_size, plain
+from bayes_regime.series.reader.grid import HEAD, Grid, check_size, plain, respelled
 from bayes_regime.series.reader.numbers import is_number
 from bayes_regime.series.reader.options import Options
 from bayes_regime.series.reader.stamps import parse
@@ -22,7 +23,9 @@ _SAMPLE = 50_000
 
 def read_delimited(data: bytes, options: Options) -> Grid:
     decoded, note = decode(data, options.encoding)
-    content = plain(decoded).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    written = decoded.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    content = plain(written)
+    is_plain = content == written
     check_size(content.count("\n"))
     if re.match(r"\s*(<[!?a-zA-Z].*>|\[?\s*\{|%PDF)", content[:200]):
         raise InputError(
@@ -34,11 +37,17 @@ def read_delimited(data: bytes, options: Options) -> Grid:
         delimiter, content = declared[1], content[declared.end() :]
     else:
         delimiter = _delimiter(head, options.decimal)
+        if explained_by_spaces(head) > 2 * _explained(head, delimiter):
+            check_size(content.count("\n"), len(content.split()) // (content.count("\n") + 1))
+            points = not re.search(r"\d,\d", head)
+            return Grid(split_aligned(content), [note, "Delimiter: spaces."], bare_points=points)
     lines = content.count("\n") + 1
     check_size(lines, content.count(delimiter) // lines + 1)
     rows = _rows(content, delimiter)
     if len(rows) < lines - 1:
         _check_quotes(rows, delimiter)
+    if not is_plain:
+        rows = _with_spellings(rows, _rows(written, delimiter))
     name = "none, one column" if delimiter == _NO_DELIMITER else _DELIMITERS.get(delimiter)
     return Grid(
         rows,
@@ -64,6 +73,17 @@ def _rows(content: str, delimiter: str) -> list[tuple[str, ...]]:
             "Look there for a quotation mark that is never closed."
         ) from error
     return rows
+
+
+def _with_spellings(
+    rows: list[tuple[str, ...]], written: list[tuple[str, ...]]
+) -> list[tuple[str, ...]]:
+    if len(rows) != len(written):
+        return rows
+    return [
+        tuple(map(respelled, row, raw)) if row != raw and len(row) == len(raw) else row
+        for row, raw in zip(rows, written, strict=True)
+    ]
 
 
 def _check_quotes(rows: list[tuple[str, ...]], delimiter: str) -> None:

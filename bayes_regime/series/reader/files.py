@@ -12,15 +12,17 @@ from bayes_regime.series.reader.workbook import XLS, XLSX, read_workbook
 
 def read_grid(path: Path, options: Options) -> Grid:
     data = _contents(path)
-    if data.startswith((XLS, XLSX)):
-        return read_workbook(data, options.sheet)
-    if options.sheet is not None:
+    is_workbook = data.startswith((XLS, XLSX))
+    if options.sheet is not None and not is_workbook:
         raise InputError(
             f"This is not a workbook, so it has no sheets. Leave out {spelled('sheet', 'NAME')}."
         )
-    if data.startswith(b"PAR1"):
-        return read_parquet(data)
-    return read_delimited(data, options)
+    if not is_workbook and not data.startswith(b"PAR1"):
+        return read_delimited(data, options)
+    grid = read_workbook(data, options.sheet) if is_workbook else read_parquet(data)
+    if options.encoding is not None:
+        grid.notes.append(f"The encoding {options.encoding} is not used: this is no text file.")
+    return grid
 
 
 def _contents(path: Path) -> bytes:

@@ -28,6 +28,12 @@ _PLAIN = (
 )
 
 
+class _Respelled(str):
+    """A cell without its typography. It remembers the file's spelling, which an id must keep."""
+
+    written: str
+
+
 @dataclass
 class Grid:
     """Rows of trimmed cells, counted from 0. Rows of a text file may differ in length."""
@@ -37,6 +43,10 @@ class Grid:
     delimiter: str | None = None
     bare_points: bool = False  # comma-separated, and its numbers are not in quotes
     named: bool = False  # the format itself says that row 0 holds the names
+    labels: frozenset[int] = frozenset()  # columns that the format says are categories, or an index
+    counted: bool = False  # column 0 is an index of whole numbers that are not dates
+    zones: dict[int, str] = field(default_factory=dict)  # the time zones that columns are stored in
+    doubt: str = ""  # what may lie behind any refusal
 
     def cell(self, row: int, column: int) -> Cell:
         cells = self.rows[row]
@@ -81,6 +91,18 @@ def plain(text: str) -> str:
     Unicode's compatibility form is no use here: it would turn a footnote mark into a digit.
     """
     return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_PLAIN))
+
+
+def respelled(cell: str, written: str) -> str:
+    if cell == written or not cell:
+        return cell
+    kept = _Respelled(cell)
+    kept.written = written
+    return kept
+
+
+def as_written(cell: Cell) -> str:
+    return str(getattr(cell, "written", cell)) if isinstance(cell, str) else text(cell)
 
 
 def text(cell: Cell) -> str:

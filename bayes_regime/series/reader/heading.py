@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayes_regime.errors import InputError
@@ -20,7 +21,7 @@ from bayes_regime.series.reader.grid import (
     text,
 )
 from bayes_regime.series.reader.numbers import is_gap, is_number
-from bayes_regime.series.reader.stamps import parse
+from bayes_regime.series.reader.stamps import parse, parse_any
 from bayes_regime.series.reader.table import distinct, numbers_the_columns
 
 
@@ -31,6 +32,7 @@ class Heading:
     names: list[str]  # distinct, and never blank
     above: list[int]
     body: list[int]
+    below: Sequence[int] = ()  # the rows of any further tables
 
 
 @dataclass
@@ -74,11 +76,15 @@ def find_heading(grid: Grid, filled: list[int]) -> Heading:
     first = _first_clean(shape, rows)
     header = _header(shape, rows[:first])
     start = _start(shape, rows, first, header)
+    end = len(rows) if header is None else _end(shape, rows, start, header)
+    if end - start == 1 and len(rows) - end > 3:  # one record that describes the table below it
+        note_rows(grid, rows[:end], "metadata")
+        return find_heading(grid, rows[end:])
     above = [row for row in filled[:HEAD] if row < rows[start]]
     titles = [""] * width if header is None else _titles(shape, header, above, width)
     grid.notes.append("No row of names." if header is None else f"Names: row {header + 1}.")
     note_rows(grid, [row for row in above if row != header], "titles and other headings")
-    return Heading(header, titles, _names(titles), above, rows[start:])
+    return Heading(header, titles, _names(titles), above, rows[start:end], rows[end:])
 
 
 def _names(titles: list[str]) -> list[str]:
@@ -142,7 +148,13 @@ def _header(shape: _Shape, rows: list[int]) -> int | None:
         rank = _rank(shape, row, top=row == rows[0])
         if rank[0]:
             ranks[row] = rank
-    return max(ranks, key=ranks.__getitem__, default=None)
+    best = max(ranks, key=ranks.__getitem__, default=None)
+    if best is None or ranks[best][2]:
+        return best
+    # Below the names there may be a block of properties, each with its label at the side.
+    titled = [row for row in ranks if fold(shape.grid.cell(row, shape.key)) in words.TITLE_KEYS]
+    over_block = (row for row in titled if rows[-1] - row > 1 and ranks[row][:2] >= ranks[best][:2])
+    return next(over_block, best)
 
 
 def _rank(shape: _Shape, row: int, top: bool) -> tuple[int | bool, ...]:
@@ -158,6 +170,9 @@ def _rank(shape: _Shape, row: int, top: bool) -> tuple[int | bool, ...]:
     if not numbers_allowed and any(map(is_number, cells)):
         return (0,)
     names = {text(cell) for cell in cells} - {""}
+    stamped = all(stamp and stamp.kind in ("day", "unordered") for stamp in map(parse, names))
+    if shape.dated and not (keyed or top) and (words.is_metadata(key) or stamped):
+        return (0,)
     units = all(re.fullmatch(r"[(\[].*[)\]]|%|.*= ?100", name) for name in names)
     units = units or fold(key) in words.UNIT_KEYS
     return len(names), not units, keyed, key != ""
@@ -171,6 +186,47 @@ def _start(shape: _Shape, rows: list[int], first: int, header: int | None) -> in
     while first and shape.is_data(rows[first - 1]) and any(shape.others(rows[first - 1])):
         first -= 1
     return first
+
+
+def _end(shape: _Shape, rows: list[int], start: int, header: int) -> int:
+    """Where a second table starts, with its titles; or else the end of the rows."""
+    grid, last = shape.grid, start  # the last row of data so far
+    for i in range(start + 1, len(rows) - 1):
+        key = grid.cell(rows[i], shape.key)
+        if not isinstance(key, str) or key[:1].isdigit() or shape.is_data(rows[i]):
+            last = i
+        elif _is_heading(shape, rows[i], header, apart=rows[i] > rows[last] + 1):
+            same = grid.rows[rows[i]] == grid.rows[header]
+            later = [row for row in rows[i + 1 : i + HEAD] if any(map(is_number, grid.rows[row]))]
+            if later and not (same and _continues(shape, header, rows[start : last + 1], later[0])):
+                return last + 1
+    return len(rows)
+
+
+def _is_heading(shape: _Shape, row: int, header: int, apart: bool) -> bool:
+    """Whether it names columns again, and is not a remark among the rows."""
+    cells, key = shape.grid.rows[row], shape.grid.cell(row, shape.key)
+    names = [cell for j, cell in enumerate(cells) if j != shape.key and not is_gap(cell)]
+    if not names or any(map(is_number, names)) or words.is_note(cells[0]):
+        return False
+    if key == "":
+        return apart and shape.grid.cell(header, shape.key) == ""
+    alike = key == shape.grid.cell(header, shape.key) or words.names_dates(key)
+    return alike or (apart and not shape.dated)
+
+
+def _continues(shape: _Shape, header: int, rows: list[int], row: int) -> bool:
+    """Whether a repeated heading only tops a new page: what follows it is more of the same."""
+    grid = shape.grid
+    if not parse_any(grid.cell(row, shape.key)):
+        return row - rows[-1] <= 2
+    # A row is known by its date, which may be in parts, and by any words beside it.
+    parts = [j for j in shape.columns if words.names_dates(grid.cell(header, j))]
+    labels = [shape.key, *parts, *(j for j in range(grid.width([row])) if j not in shape.columns)]
+    seen = {tuple(grid.cell(i, j) for j in labels) for i in rows}
+    before, after = (parse_any(grid.cell(i, shape.key)) for i in (rows[-1], row))
+    alike = not (before and after) or (before.kind == "year") == (after.kind == "year")
+    return alike and tuple(grid.cell(row, j) for j in labels) not in seen
 
 
 def _titles(shape: _Shape, header: int, above: list[int], width: int) -> list[str]:

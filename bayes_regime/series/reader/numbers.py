@@ -26,7 +26,8 @@ _NUMBER = re.compile(
     rf"""(?P<sign>[-+]?)\ ?(?:(?P<before>{_CURRENCY})\ ?(?P<inner>[-+]?))?
     (?P<open>\(\ ?(?:(?:{_CURRENCY})\ ?)?)?
     (?P<digits>(?:\d+(?:[.,'\ ]\d+)*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?)
-    (?:(?<=,)-)?(?:\ ?(?P<after>[%‰]|{_CURRENCY}))?(?(open)\ ?\)(?P<outer>\ ?%)?)
+    (?:(?<=,)-|(?P<minus>(?<=\d)-))?
+    (?:\ ?(?P<after>[%‰]|{_CURRENCY}))?(?(open)\ ?\)(?P<outer>\ ?%)?)
     (?:\ ?(?:{_FLAG.replace(" ", "[ ]")}))?""",
     re.VERBOSE,
 )
@@ -44,17 +45,26 @@ _WRITTEN = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 
 
+# What a workbook's cell becomes if it was never calculated. It stands where a number would.
+UNCALCULATED = "=(a formula with no stored value)"
+RECALCULATE = "Open the workbook in a spreadsheet and save it, which stores each formula's value."
+
+
+class Code(str):
+    """Text that has been declared to mean a gap."""
+
+
 class Numbers(NamedTuple):
     values: np.ndarray
     notes: list[str]
 
 
 def is_gap(cell: Cell) -> bool:
-    return isinstance(cell, str) and _GAP.fullmatch(cell) is not None
+    return isinstance(cell, str) and (isinstance(cell, Code) or _GAP.fullmatch(cell) is not None)
 
 
 def is_number(cell: Cell) -> bool:
-    if not isinstance(cell, str) or SIMPLE_NUMBER.fullmatch(cell):
+    if not isinstance(cell, str) or SIMPLE_NUMBER.fullmatch(cell) or cell == UNCALCULATED:
         return True
     match = _NUMBER.fullmatch(cell)
     return match is not None and bool(_fitting_marks([match["digits"]]))
@@ -118,7 +128,8 @@ def _undressed(cells: Sequence[Cell], where: Where) -> tuple[dict[int, str], lis
         if _BARE.fullmatch(cell):
             digits[i] = cell
         elif match := _NUMBER.fullmatch(cell):
-            signs = match["sign"] + (match["inner"] or "") + ("-" if match["open"] else "")
+            signs = match["sign"] + (match["inner"] or "") + (match["minus"] or "")
+            signs += "-" if match["open"] else ""
             if len(signs) > 1:
                 raise _not_a_number(cells, i, where)
             digits[i] = signs.strip("+") + match["digits"]
@@ -198,7 +209,9 @@ def _found(cells: Sequence[Cell], i: int, where: Where) -> str:
 
 
 def _not_a_number(cells: Sequence[Cell], i: int, where: Where) -> InputError:
+    if cells[i] == UNCALCULATED:
+        return InputError(f"The formula in {where(i)} has no stored value. {RECALCULATE}")
     return InputError(
-        f"{_found(cells, i, where)} is not a number. Correct it, or leave the cell empty if the "
-        "value is missing."
+        f"{_found(cells, i, where)} is not a number. Correct it, or if it marks a missing value, "
+        f"pass {spelled('missing', 'CODE')}."
     )

@@ -239,7 +239,8 @@ def _from_number(cell: Cell) -> Stamp | None:
     if len(whole) <= 5 and 3_000 < int(whole) < 80_000:
         return _after(_EXCEL_EPOCH, round((int(whole) + fraction) * 86_400))
     if len(whole) in (9, 10, 12, 13) and _is_unix(whole):
-        return _after(_UNIX_EPOCH, int(whole) / (1000 if len(whole) > 10 else 1) + fraction)
+        seconds = int(whole) / (1000 if len(whole) > 10 else 1) + fraction
+        return _after(_UNIX_EPOCH, seconds)._replace(offset=0)
     return None
 
 

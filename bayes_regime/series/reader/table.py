@@ -3,15 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from bayes_regime.series.reader.grid import Cell, Grid, Row, fold, place, quoted, spread, text
 from bayes_regime.series.reader.numbers import is_gap, is_number
-from bayes_regime.series.reader.stamps import parse
+from bayes_regime.series.reader.stamps import Stamp, parse
 
 VALUES, TEXT, EMPTY, COUNTER = "values", "text", "no values", "numbering or parts of dates"
+ASIDE = "other things than the values"  # in a long table
 
 
 @dataclass
@@ -25,6 +28,16 @@ class Column:
     columns: Sequence[int]
     holds: str = VALUES
     aliases: Sequence[str] = ()
+    offsets: Sequence[int | None] = ()  # each time's seconds ahead of UTC, if any is written
+    worded: bool = False  # its cells are labels, which only a regressor may be
+    member: str | None = None  # in a long table: its id,
+    variable: str | None = None  # and its heading
+    fault: str | None = None  # why its dates could not be read
+
+    def only(self, kept: np.ndarray) -> "Column":
+        runs = {name: getattr(self, name) for name in ("cells", "rows", "columns", "offsets")}
+        parts: dict[str, Any] = {name: list(compress(run, kept)) for name, run in runs.items()}
+        return replace(self, when=self.when[kept], **parts)
 
     def where(self, i: int) -> str:
         return f"{place(self.rows[i], self.columns[i])} ({quoted(self.name)})"
@@ -37,6 +50,8 @@ class Table:
     index_name: str | None
     trim: bool = False  # it has a place for periods that are not yet published
     foreign: bool = False  # its dates suggest a country that may write 1.234 for a thousand
+    zone: str | None = None  # the time zone that the file names
+    below: Sequence[int] = ()  # the rows of any further tables
 
 
 def contents(cells: Sequence[Cell]) -> str:
@@ -77,6 +92,11 @@ def distinct(names: Sequence[str], places: Sequence[str]) -> list[str]:
 
 def index_name(when: np.ndarray) -> str:
     return "date" if when.dtype.kind == "M" else "year"
+
+
+def offsets_of(stamps: Sequence[Stamp]) -> list[int | None]:
+    offsets = [stamp.offset for stamp in stamps]
+    return offsets if offsets.count(None) < len(offsets) else []
 
 
 def title_year(grid: Grid, rows: Sequence[int]) -> int | None:

@@ -22,15 +22,23 @@ _OTHER_MONTHS = {
     11: "nopember nop",
 }
 
-YEAR = _set("year years yr tahun thn jahr année an año ano anno jaar år rok y\u0131l год")
-MONTH = _set("month months mon mo bulan bln monat monate mois mes mese maand miesiąc ay месяц")
+YEAR = _set(
+    "year years yr yyyy yy tahun thn jahr année an año ano anno jaar år rok y\u0131l год "
+    "年 年份 년 연도"
+)
+MONTH = _set(
+    "month months mon mo bulan bln monat monate mois mes mese maand miesiąc ay месяц 月 月份 월"
+)
 QUARTER = _set("quarter qtr triwulan tw trw kuartal quartal trimestre trim kwartaal квартал")
 HALF = _set("half semester semestre halbjahr")
 WEEK = _set("week wk minggu pekan woche kw semaine semana")
-DAY = _set("day hari tanggal tgl tag jour día giorno dag")
+DAY = _set("day hari tanggal tgl tag jour día giorno dag dd dy 日 일")
+HOUR = _set("hour hr hh he time jam stunde uhrzeit heure hora ora uur час 時 时 小时 시")
+MINUTE = _set("minute min mi mn mm menit minuto minuut 分 분")
 DATE = _set(
     "date dates ds datetime timestamp time period periode periodo período tanggal tgl waktu "
-    "datum zeit zeitraum fecha tarih дата yearmonth yyyymm yyyymmdd"
+    "datum zeit zeitraum fecha tarih дата yearmonth yyyymm yyyymmdd "
+    "日付 年月 年月日 日時 日期 时间 時間 날짜 일자"
 )
 CALENDAR = YEAR | MONTH | QUARTER | HALF | WEEK | DAY | DATE
 ENGLISH = _set("year month quarter week day date ds datetime timestamp time period observation")
@@ -41,6 +49,16 @@ NUMBERING = _set("no nr nomor # id row rownames obs unnamed:0")
 LEADING_NUMBERING = _set("n t x num number index idx") | {""}
 SERIES_KEYS = _set("cdid series_id series_key series_code")
 UNIT_KEYS = _set("unit units satuan einheit ticker")
+TITLE_KEYS = _set("title name series description series_name series_title indicator") | {""}
+# What the rows of a block of metadata are about.
+_METADATA = _set(
+    "update updated release released download downloaded exported retrieved created modified "
+    "frequency multiplier decimals scale source comment comments notes adjustment contact licence "
+    "license copyright stand aktualisierung quelle dimension sumber frekuensi"
+)
+ID = _set("id code key kode store shop item sku product station site region")
+VALUE = _set("value obs_value observation_value nilai wert valeur valor valore")
+COUNTING = _set("row step t")
 _TOTAL = _set(
     "total totals subtotal totale totaal sum summe gesamt insgesamt jumlah annual annually yearly "
     "year ytd tahunan tahun setahun jahr jahresdurchschnitt anual annuel average avg mean rata "
@@ -61,6 +79,15 @@ def names_dates(name: Cell) -> bool:
 
 def names_unit(name: Cell, unit: frozenset[str]) -> bool:
     return names_dates(name) and set(words(name)) & CALENDAR <= unit
+
+
+def names_hours(name: Cell) -> bool:
+    found = set(words(re.sub(r"\(.*\)", "", text(name))))
+    return bool(found & HOUR) and found <= HOUR | DAY | _QUALIFIERS | {"beginning", "local"}
+
+
+def is_metadata(label: Cell) -> bool:
+    return not _METADATA.isdisjoint(words(label))
 
 
 def is_total(label: Cell) -> bool:

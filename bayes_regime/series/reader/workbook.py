@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from typing import Any
+from xml.etree import ElementTree
 
 from bayes_regime.checks import listing
 from bayes_regime.errors import InputError
@@ -17,10 +18,12 @@ from bayes_regime.series.reader.grid import (
     check_bytes,
     check_size,
     fold,
+    place,
     plain,
     quoted,
+    respelled,
 )
-from bayes_regime.series.reader.numbers import is_number
+from bayes_regime.series.reader.numbers import RECALCULATE, UNCALCULATED, is_number
 from bayes_regime.series.reader.options import spelled
 
 XLS = b"\xd0\xcf\x11\xe0"
@@ -28,6 +31,10 @@ XLSX = b"PK\x03\x04"
 
 # A cell with content. Those that only carry a style close themselves and take no memory.
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
+_FORMULA_CELL = re.compile(
+    _FILLED_CELL.pattern
+    + rb"\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
 
 
 def read_workbook(data: bytes, sheet: str | None) -> Grid:
@@ -38,7 +45,10 @@ def read_workbook(data: bytes, sheet: str | None) -> Grid:
             _check_archive(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         name = _only_data_sheet(book) if sheet is None else _named_sheet(book, sheet)
-        return Grid(_rows(book, name), notes=[f"Sheet: {quoted(name)}."])
+        grid = Grid(_rows(book, name), notes=[f"Sheet: {quoted(name)}."])
+        if data.startswith(XLSX):
+            _mark_formulas(grid, _uncalculated(data, name))
+        return grid
 
 
 @contextmanager
@@ -57,9 +67,10 @@ def refusing_damage(kind: str) -> Iterator[None]:
 def as_cell(value: object) -> Cell:
     """A stored value as a cell. Dates become ISO text, which has only one reading."""
     if isinstance(value, str):
-        return plain(value).strip()
+        return respelled(plain(value).strip(), value)
     if isinstance(value, float | int) and not isinstance(value, bool):
-        return float(value)
+        # A float would change the last digits of a long id.
+        return str(value) if isinstance(value, int) and abs(value) > 2**53 else float(value)
     return value.isoformat() if isinstance(value, date) else str(value)
 
 
@@ -83,6 +94,37 @@ def _extent(sheet: bytes) -> tuple[int, int]:
         rows = max(rows, int(cell[2]))
         columns.add(cell[1])
     return rows, max(map(_column_number, columns), default=0)
+
+
+def _uncalculated(data: bytes, sheet: str) -> list[tuple[int, int]]:
+    """The formulas that a program wrote and no spreadsheet has worked out, by row and column."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        book = archive.read("xl/workbook.xml")
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        sheets = ElementTree.fromstring(book).iterfind(".//{*}sheet")
+        keys = next(entry.attrib for entry in sheets if entry.get("name") == sheet)
+        key = next(value for name, value in keys.items() if name.endswith("}id"))
+        target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+        cells = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    formulas = [cell for cell in _FORMULA_CELL.finditer(cells) if b't="str"' not in cell[0]]
+    # Some programs store 0 for every formula, and ask for it to be calculated on opening.
+    zeros = b"fullCalcOnLoad" in book and all(cell[3] == b"0" for cell in formulas)
+    blank = [cell for cell in formulas if zeros or not cell[3]]
+    return [(int(cell[2]) - 1, _column_number(cell[1]) - 1) for cell in blank]
+
+
+def _mark_formulas(grid: Grid, spots: list[tuple[int, int]]) -> None:
+    if not spots:
+        return
+    height, width = (max(sizes) + 1 for sizes in zip(*spots, strict=True))
+    rows = [*grid.rows, *[()] * (height - len(grid.rows))]
+    grid.rows = padded = [[*row, *[""] * (width - len(row))] for row in rows]
+    for row, column in spots:
+        padded[row][column] = UNCALCULATED
+    grid.doubt = (
+        f"Formulas with no stored value: {len(spots):,}, from {place(*spots[0])}. {RECALCULATE}"
+    )
+    grid.notes.append(grid.doubt)
 
 
 def _column_number(letters: bytes) -> int:
