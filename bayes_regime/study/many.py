@@ -1,21 +1,22 @@
 """One model on many series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bayes_regime.arrays import Seed
-from bayes_regime.checks import listing, one_of, seed_from
+from bayes_regime.checks import number, one_of, seed_from, several
 from bayes_regime.core import display
 from bayes_regime.core.model import Model
-from bayes_regime.errors import ConvergenceWarning, InputError
+from bayes_regime.errors import ConvergenceWarning
 from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.study.candidates import FAILURES, named_models, reason
-
-_LONG = ("unique_id", "ds", "y")
+from bayes_regime.study.members import Member, split
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +27,8 @@ class ManyForecasts(display.Printable):
     ----------
     forecasts
         A row for each ``unique_id`` and future date ``ds``: the ``step``, the columns of
-        `Forecast.summary`, whether the fit ``converged``, and the kinds of its ``warnings``.
+        `Forecast.summary`, any quantiles, whether the fit ``converged``, and the kinds of its
+        ``warnings``.
     failures
         The ``unique_id`` and ``reason`` of each series that has no forecast.
     """
@@ -51,11 +53,26 @@ class ManyForecasts(display.Printable):
         ]
 
 
+@dataclass(frozen=True)
+class _Request:
+    """What is asked of every series."""
+
+    model: Model[Any]
+    horizon: int
+    method: Any
+    shocks: Any
+    quantiles: dict[str, float]  # by column
+    seed: int
+
+
 def forecast_many(
     model: Model[Any],
-    data: pd.DataFrame,
+    data: Any,
     *,
     horizon: int,
+    exog: Any = None,
+    quantiles: Sequence[float] | float = (),
+    shocks: Literal["model", "resampled"] = "model",
     method: Literal["bayes", "mle"] = "mle",
     n_jobs: int | None = None,
     random_seed: Seed = None,
@@ -63,10 +80,25 @@ def forecast_many(
 ) -> ManyForecasts:
     """Fit ``model`` to each series and forecast it. A series that fails stops nothing.
 
-    ``data`` has a column for each series, or is long, with columns ``unique_id``, ``ds`` and ``y``.
-    Each series is forecast from its own last value. Its random numbers depend only on the seed and
-    its name, so results are the same on any joblib backend and with any ``n_jobs``.
+    Each series is forecast from its own last value, on its own calendar. Its random numbers depend
+    only on the seed and its name, so results are the same on any joblib backend and with any
+    ``n_jobs``.
 
+    Parameters
+    ----------
+    data
+        A pandas, polars, PyArrow or xarray table. It has a column for each series, or is long,
+        with columns ``unique_id``, ``ds`` and ``y``.
+    exog
+        A long table of ``unique_id``, ``ds`` and the regressors, future rows included. Without
+        ``unique_id``, every series has the same regressors.
+    quantiles
+        Each adds a column to the forecasts, such as ``q0.1``.
+    shocks
+        As in `Fit.forecast`.
+
+    Examples
+    --------
     >>> import bayes_regime as br
     >>> data = br.datasets.load("us_macro")[["infl", "unemp"]]
     >>> many = br.forecast_many(br.MSAR(regimes=1, order=2), data, horizon=4, random_seed=1)
@@ -74,64 +106,45 @@ def forecast_many(
     (8, 0)
     """
     named_models([model])
-    options = (
+    levels = [number("each of quantiles", level, 0, 1) for level in several(quantiles)]
+    request = _Request(
+        model,
         whole_number("horizon", horizon, 1, MAX_HORIZON),
         one_of("method", method, ("bayes", "mle")),
+        one_of("shocks", shocks, ("model", "resampled")),
+        {f"q{level:g}": level for level in levels},
+        seed_from(random_seed),
     )
-    series, seed = _split(data), seed_from(random_seed)
-    tasks = [(model, name, y, *options, seed) for name, y in series.items()]
+    members = split(data, exog)
+    tasks = [(request, member) for member in members]
     results = run_all(_forecast_one, tasks, n_jobs=n_jobs, label="Series", progressbar=progressbar)
-    tables = [result for result in results if not isinstance(result, str)]
-    failed = [pair for pair in zip(series, results, strict=True) if isinstance(pair[1], str)]
-    empty = pd.DataFrame(columns=["unique_id", "ds", "step", "median", "converged", "warnings"])
-    return ManyForecasts(
-        pd.concat(tables, ignore_index=True) if tables else empty,
-        pd.DataFrame(failed, columns=["unique_id", "reason"]),
-    )
+    failed = np.array([isinstance(result, str) for result in results], bool)
+    ids = _as_given([member.name for member in members])
+    columns = ["ds", "step", "median", *request.quantiles, "converged", "warnings"]
+    tables = list(compress(results, ~failed)) or [pd.DataFrame(columns=columns)]
+    forecasts = pd.concat(tables, ignore_index=True)
+    forecasts.insert(0, "unique_id", ids[~failed].repeat(request.horizon).reset_index(drop=True))
+    failures = ids[failed].to_frame("unique_id").assign(reason=list(compress(results, failed)))
+    return ManyForecasts(forecasts, failures.reset_index(drop=True))
 
 
-def _split(data: Any) -> dict[Any, pd.Series]:
-    if not isinstance(data, pd.DataFrame) or data.empty:
-        raise InputError(
-            "data must be a DataFrame with a column for each series, or with columns unique_id, "
-            "ds and y."
-        )
-    if data.columns.has_duplicates:
-        twice = list(data.columns[data.columns.duplicated()])
-        raise InputError(f"data has several columns named {listing(twice)}.")
-    if "unique_id" not in data:
-        dated = [name for name, column in data.items() if _holds_dates(name, column)]
-        return dict((data.set_index(dated[0]) if dated else data).items())
-    if not set(_LONG) <= set(data):
-        raise InputError(
-            f"A long table needs columns {listing(_LONG)}; it has {listing(list(data))}."
-        )
-    return dict(
-        iter(
-            data.set_index("ds").groupby("unique_id", sort=False, dropna=False, observed=True)["y"]
-        )
-    )
+def _as_given(names: list[Any]) -> pd.Series:
+    """Ids of several types stay objects, so that 7 never becomes 7.0."""
+    return pd.Series(names, dtype=None if len(set(map(type, names))) == 1 else object)
 
 
-def _holds_dates(name: Any, column: pd.Series) -> bool:
-    typed = column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)
-    return typed or str(name).casefold() in ("ds", "date", "year")
-
-
-def _forecast_one(
-    model: Model[Any], name: Any, y: pd.Series, horizon: int, method: Any, seed: int
-) -> pd.DataFrame | str:
-    rng = np.random.default_rng([seed, *str(name).encode()])
-    known = y.index[y.notna()]
+def _forecast_one(request: _Request, member: Member) -> pd.DataFrame | str:
+    rng = np.random.default_rng([request.seed, *str(member.name).encode()])
     try:
-        y = y[y.index <= known.max()] if len(known) else y
-        fit = model.fit(y.rename(name), method=method, cores=1, random_seed=rng, progressbar=False)
-        forecast = fit.forecast(horizon, draws=2000, random_seed=rng)
+        fit = request.model.fit(
+            *member.data(), method=request.method, cores=1, random_seed=rng, progressbar=False
+        )
+        forecast = fit.forecast(request.horizon, draws=2000, shocks=request.shocks, random_seed=rng)
     except FAILURES as error:
         return reason(error)
-    table = forecast.summary().rename_axis("ds").reset_index()
-    table.insert(0, "unique_id", [name] * horizon)
-    table.insert(2, "step", np.arange(horizon) + 1)
+    quantiles = {name: forecast.quantile(level) for name, level in request.quantiles.items()}
+    table = forecast.summary().assign(**quantiles).rename_axis("ds").reset_index()
+    table.insert(1, "step", np.arange(request.horizon) + 1)
     kinds = dict.fromkeys(type(warning) for warning in (*fit.warnings, *forecast.warnings))
     return table.assign(
         converged=ConvergenceWarning not in kinds, warnings=", ".join(k.__name__ for k in kinds)

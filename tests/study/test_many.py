@@ -8,6 +8,8 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pandas as pd
+import polars
+import pyarrow
 import pytest
 from distributed import Client, LocalCluster
 
@@ -121,3 +123,93 @@ def test_the_command_line_uses_a_scheduler(data, alone, client, tmp_path):
     np.testing.assert_allclose(
         pd.read_csv(tmp_path / "forecasts.csv")["median"], alone.forecasts["median"][:9], rtol=1e-12
     )
+
+
+AR = br.MSAR(regimes=1)
+MONTHS = pd.date_range("2015-01-01", periods=43, freq="MS")
+
+
+def panel(ids=("a", "b")):
+    """Each series is its own multiple of a price, which is known three months further."""
+    rng = np.random.default_rng(0)
+    parts = [pd.DataFrame({"ds": MONTHS, "price": rng.normal(size=43)}) for _ in ids]
+    for slope, part in enumerate(parts, start=1):
+        part["y"] = (slope * part["price"] + rng.normal(0, 0.01, 43))[:40]
+    return pd.concat(parts, ignore_index=True).assign(unique_id=pd.Series(ids).repeat(43).array)
+
+
+def as_xarray(long):
+    return long.set_index(["unique_id", "ds"]).to_xarray()
+
+
+CONTAINERS = {
+    "polars": polars.from_pandas,
+    "arrow": pyarrow.Table.from_pandas,
+    "xarray": as_xarray,
+    "indexed": lambda long: long.set_index(["unique_id", "ds"]),
+    "shuffled text": lambda long: long.astype({"ds": str}).sample(frac=1, random_state=0),
+    "categories": lambda long: long.astype({"ds": str}).astype(
+        {"ds": "category", "unique_id": "category"}
+    ),
+    "whole numbers": lambda long: long.assign(ds=long["ds"].dt.strftime("%Y%m").astype(int)),
+}
+
+
+@pytest.mark.parametrize("convert", CONTAINERS.values(), ids=CONTAINERS)
+def test_each_series_gets_its_own_regressors_in_any_container(convert):
+    long = panel()
+    data, exog = convert(long.drop(columns="price")), convert(long.drop(columns="y"))
+    found = br.forecast_many(AR, data, exog=exog, **OPTIONS).forecasts.sort_values(
+        ["unique_id", "ds"]
+    )
+    assert found["ds"].tolist() == [*MONTHS[40:]] * 2
+    future = long.loc[long["y"].isna(), "price"] * np.repeat([1, 2], 3)
+    np.testing.assert_allclose(found["median"], future, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda wide: polars.from_pandas(wide.reset_index(names="when")),
+        pyarrow.Table.from_pandas,
+        lambda wide: wide.to_xarray(),
+        lambda wide: wide.to_xarray().to_dataarray("unique_id"),
+    ],
+)
+def test_a_wide_table_in_any_container(convert):
+    wide = panel().pivot(index="ds", columns="unique_id", values="y")
+    expected = br.forecast_many(AR, wide, **OPTIONS).forecasts
+    found = br.forecast_many(AR, convert(wide), **OPTIONS).forecasts
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+
+
+@pytest.mark.parametrize("ids", [["007", 7, "7"], [2**60, 2**60 + 1, 0.5]])
+def test_ids_come_back_exactly_as_given(ids):
+    long = panel(pd.Series(ids, dtype=object)).drop(columns="price")
+    found = br.forecast_many(AR, long, **OPTIONS).forecasts["unique_id"].tolist()[::3]
+    assert list(map(repr, found)) == list(map(repr, ids))
+
+
+def test_bad_dates_or_absent_regressors_cost_one_series():
+    long = panel(["good", "blank", "mixed", "alone"]).astype({"ds": object})
+    long.loc[[50, 100], "ds"] = [None, "soon"]
+    exog = long.drop(columns="y").query("unique_id != 'alone'")
+    many = br.forecast_many(AR, long, exog=exog, **OPTIONS)
+    assert set(many.forecasts["unique_id"]) == {"good"}
+    assert many.failures["unique_id"].tolist() == ["blank", "mixed", "alone"]
+    assert "no rows for the id" in many.failures["reason"].iloc[-1]
+
+
+def test_quantiles_and_resampled_shocks():
+    skewed = pd.DataFrame({"a": np.random.default_rng(0).exponential(size=400)})
+    many = br.forecast_many(AR, skewed, quantiles=[0.1, 0.975], shocks="resampled", **OPTIONS)
+    table = many.forecasts
+    np.testing.assert_allclose(table[["q0.1", "q0.975"]], table[["lower_80", "upper_95"]])
+    assert (table["q0.975"] - table["median"] > 2 * (table["median"] - table["lower_95"])).all()
+
+
+def test_no_column_is_dropped_in_silence():
+    with pytest.raises(br.InputError, match=r"price.*exog"):
+        br.forecast_many(AR, panel(), **OPTIONS)
+    with pytest.warns(UserWarning, match="not used: region"):
+        br.forecast_many(AR, panel().drop(columns="price").assign(region="north"), **OPTIONS)
