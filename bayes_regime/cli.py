@@ -1,17 +1,18 @@
 """The ``bayes-regime`` command: arguments in, files out. Heavy imports wait until a verb runs."""
 
+import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
 from bayes_regime.errors import InputError, RegimeWarning
-from bayes_regime.files import as_csv, require_folder, write_all
+from bayes_regime.files import as_csv, require_folder, write_all, written_before
 
 app = typer.Typer(
     help="Fit and forecast time series whose behaviour changes.",
@@ -36,6 +37,10 @@ DateColumn = Annotated[str | None, typer.Option(help="The column that holds the 
 DateOrder = Annotated[str | None, typer.Option(help="dmy, mdy or ymd, for dates like 01/02/03.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark, for numbers like 1.234.")]
 Encoding = Annotated[str | None, typer.Option(help="A text file's encoding, such as cp1250.")]
+Missing = Annotated[list[str] | None, typer.Option(help="A code for a gap; repeat for more.")]
+Timezone = Annotated[str | None, typer.Option(help="The times' zone, such as Europe/Berlin.")]
+IdColumn = Annotated[str | None, typer.Option(help="The column of ids in a long file.")]
+Shocks = Annotated[str | None, typer.Option(help="model, or resampled from the residuals.")]
 
 
 @app.command()
@@ -53,6 +58,7 @@ def run(
     horizon: Horizon = None,
     seed: Seed = None,
     method: Method = None,
+    shocks: Shocks = None,
     all_columns: Annotated[
         bool, typer.Option("--all-columns", help="Forecast every column.")
     ] = False,
@@ -67,6 +73,9 @@ def run(
     date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    missing: Missing = None,
+    timezone: Timezone = None,
+    id_column: IdColumn = None,
 ) -> None:
     """Run a recipe, on one series or on many."""
     require_folder(out)
@@ -74,18 +83,28 @@ def run(
     from bayes_regime.study.recipe import read as read_recipe
     from bayes_regime.study.source import Source
 
-    plan = read_recipe(recipe).overridden(horizon=horizon, seed=seed, method=method)
+    plan = read_recipe(recipe).overridden(horizon=horizon, seed=seed, method=method, shocks=shocks)
     own = plan.source
     source = _source(context, Source(data, usual_column=own.column, exog=own.exog) if data else own)
     if not (source.file or source.dataset):
         raise InputError("The recipe names no data. Give it a [data] table, or use --data FILE.")
-    plan = replace(plan, source=source)
-    if all_columns or source.holds_many(parallel=bool(jobs or scheduler)):
-        _write(out, work.run_many(plan, jobs, scheduler))
+    plan, inputs = replace(plan, source=source), _among(out, recipe, source.file)
+    many = source.holds_many(parallel=bool(jobs or scheduler))
+    if all_columns and column and not many:
+        raise InputError("Give --all-columns or --column, not both.")
+    if all_columns or many:
+        outcome = work.run_many(plan, jobs, scheduler)
     elif scheduler:
         raise InputError("--scheduler is for a file of many series, and this is one series.")
     else:
-        _write(out, work.run_recipe(plan, jobs))
+        outcome = work.run_recipe(plan, jobs, inputs - set(written_before(out)))
+    unused = [*own.reading, *(key for key in ("start", "end") if getattr(own, key) is not None)]
+    if data and unused:
+        outcome.paragraphs.append(
+            f"These keys describe the recipe's own data, and were not applied to {data}: "
+            f"{', '.join(unused)}. Each has an option of the same name."
+        )
+    _write(out, outcome, inputs)
 
 
 @app.command()
@@ -106,6 +125,9 @@ def analyze(
     date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    missing: Missing = None,
+    timezone: Timezone = None,
+    id_column: IdColumn = None,
 ) -> None:
     """Choose a model, forecast, and write a report."""
     require_folder(out)
@@ -113,10 +135,11 @@ def analyze(
 
     series = _source(context, Source(file)).series()
     from bayes_regime.study import analysis
-    from bayes_regime.study.jobs import study_files
+    from bayes_regime.study.jobs import of_study
 
     options: dict[str, Any] = {"horizon": horizon, "method": method, "n_jobs": jobs}
-    _write(out, study_files(analysis.analyze(*series, **options, random_seed=seed)))
+    study, inputs = analysis.analyze(*series, **options, random_seed=seed), _among(out, file)
+    _write(out, of_study(study, inputs), inputs)
 
 
 @app.command()
@@ -130,11 +153,15 @@ def forecast(
     column: Column = None,
     horizon: Annotated[int, typer.Option(help="Periods to forecast.")] = 12,
     seed: Seed = None,
+    shocks: Shocks = "model",
     sheet: Sheet = None,
     date_column: DateColumn = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    missing: Missing = None,
+    timezone: Timezone = None,
+    id_column: IdColumn = None,
 ) -> None:
     """Forecast from a saved fit, after any new rows."""
     require_folder(out)
@@ -142,8 +169,14 @@ def forecast(
     from bayes_regime.study.jobs import forecast_saved
     from bayes_regime.study.source import Source
 
-    source = _source(context, Source(data)) if data else None
-    _write(out, forecast_saved(load(fit), source, horizon, seed))
+    source = _source(context, Source(data))
+    if not data and source != Source():
+        raise InputError("--column and the options for reading a file need --data FILE.")
+    outcome = forecast_saved(load(fit), source if data else None, horizon, shocks, seed)
+    # What was written with this fit still describes it. An earlier update may not.
+    own, earlier = _among(out, fit), set(written_before(out))
+    companions = earlier - {"updated.nc"} if own & earlier else set()
+    _write(out, outcome, _among(out, data), keep=own | companions)
 
 
 @app.command()
@@ -159,13 +192,16 @@ def read(
     date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    missing: Missing = None,
+    timezone: Timezone = None,
+    id_column: IdColumn = None,
 ) -> None:
     """Print a file's series as tidy CSV, and how it was understood."""
     from bayes_regime.study.source import Source
 
     table, notes = _source(context, Source(file)).tidy()
-    print(*notes, sep="\n", file=sys.stderr)
-    sys.stdout.write(as_csv(table))
+    _say("\n".join(notes) + "\n", sys.stderr)
+    _say(as_csv(table), sys.stdout)
 
 
 def _source(context: typer.Context, base: Any) -> Any:
@@ -178,14 +214,37 @@ def _source(context: typer.Context, base: Any) -> Any:
     return replace(base, **chosen, exog=tuple(given.get("exog", base.exog)), reading=reading)
 
 
-def _write(folder: Path, files: Mapping[str, Callable[[Path], Any]]) -> None:
-    print(f"\nWrote to {folder}: {', '.join(write_all(folder, files))}")
+def _among(folder: Path, *inputs: Path | None) -> set[str]:
+    """The names of those inputs that lie in the folder."""
+    paths = (path.expanduser().resolve() for path in inputs if path)
+    return {path.name for path in paths if path.parent == folder.resolve()}
+
+
+def _write(folder: Path, outcome: Any, inputs: set[str], keep: Collection[str] = ()) -> None:
+    """The files first, and then the text. No input is removed, nor the user's own replaced."""
+    if clash := sorted(inputs.intersection(outcome.files).difference(written_before(folder))):
+        raise InputError(f"A result would replace your {folder / clash[0]}. Give another --out.")
+    done = write_all(folder, outcome.files, {*inputs, *keep})
+    lines = [f"{what}: {', '.join(names)}" for what, names in done.items() if names]
+    _say("\n\n".join([*outcome.paragraphs, "\n".join(lines)]) + "\n", sys.stdout)
+
+
+def _say(text: str, stream: TextIO) -> None:
+    try:
+        stream.write(text)
+        stream.flush()
+    except BrokenPipeError:  # a reader such as `head` has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main() -> None:
     os.environ.setdefault("MPLBACKEND", "Agg")
     warnings.simplefilter("ignore", RegimeWarning)  # each is printed with its fit or forecast
-    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A pipe or a file takes any name as UTF-8. A terminal spells out what it cannot show.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         app()
     except KeyboardInterrupt:

@@ -1,8 +1,8 @@
-"""What the command line's verbs do: each prints its results, and returns the files to write."""
+"""What the command line's verbs do: each calls the Python function, and says what to write."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,131 +12,169 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.checks import listing, one_of, seed_from
-from bayes_regime.core.display import table_text, warning_lines
+from bayes_regime.core.display import table_text, warning_lines, wrapped
 from bayes_regime.core.fit import Fit
 from bayes_regime.core.forecast import Forecast
 from bayes_regime.core.regimes import RegimeFit
 from bayes_regime.errors import InputError
 from bayes_regime.files import as_csv, write_text
+from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations, observe
+from bayes_regime.series.transform import Transform
 from bayes_regime.study.analysis import Analysis, Brief, study_candidates
-from bayes_regime.study.many import forecast_many
-from bayes_regime.study.recipe import Recipe
+from bayes_regime.study.many import ManyForecasts, forecast_many
+from bayes_regime.study.recipe import Recipe, data_file
+from bayes_regime.study.report import labelled
 from bayes_regime.study.source import Source
 
-Files = dict[str, Callable[[Path], Any]]  # names, and how to write each
+
+@dataclass
+class Outcome:
+    """Nothing is printed until the files are written, so a closed pipe cannot cost them."""
+
+    paragraphs: list[str] = field(default_factory=list)
+    files: dict[str, Callable[[Path], Any]] = field(default_factory=dict)  # and how to write each
+
+    def __add__(self, other: "Outcome") -> "Outcome":
+        return Outcome(self.paragraphs + other.paragraphs, self.files | other.files)
 
 
-def run_recipe(recipe: Recipe, n_jobs: int | None) -> Files:
-    print(
-        recipe.title, f"Data: {recipe.source.file or recipe.source.dataset}", sep="\n", end="\n\n"
-    )
+def run_recipe(recipe: Recipe, n_jobs: int | None, taken: Iterable[str]) -> Outcome:
     y, exog = recipe.source.series()
-    observations, seed = _with_scenario(observe(y, exog), recipe), seed_from(recipe.seed)
+    exog, seed = _with_scenario(y, exog, recipe), seed_from(recipe.seed)
+    observations = observe(y, exog)
     if recipe.is_study:
         brief = Brief(recipe.horizon, recipe.method, seed, recipe.shocks, n_jobs, progressbar=True)
-        return study_files(
-            study_candidates(recipe.models, recipe.weights, recipe.choose, observations, brief)
-        )
+        study = study_candidates(recipe.models, recipe.weights, recipe.choose, observations, brief)
+        return _heading(recipe) + of_study(study, taken)
     (model,) = recipe.models.values()
-    problem = model._problem(observations)
-    problem.design.future(recipe.horizon)  # missing regressors are reported before the fit
-    fit = model._estimate(problem, replace(model._settings(recipe.method), progressbar=True), seed)
+    # Missing regressors are reported before the fit, which may be long.
+    ahead = Design(observations, Transform()).future(recipe.horizon)
+    cores = joblib.effective_n_jobs(n_jobs) if n_jobs else n_jobs
+    fit = model.fit(y, exog, method=recipe.method, cores=cores, random_seed=seed)
     forecast = fit.forecast(recipe.horizon, shocks=recipe.shocks, random_seed=seed)
-    print(fit)
-    files: Files = {"fit.nc": fit.save, "summary.csv": _csv(fit.summary().rename_axis("parameter"))}
-    if fit.method == "bayes":
-        check = fit.cross_check()
-        _show(
-            "Cross-check: the posterior beside the MLE",
-            check[["posterior_mean", "posterior_sd", "mle", "mle_se", "note"]],
+    assumed = [
+        f"The forecast assumes {name} = {listing(f'{v:g}' for v in x[: None if np.ptp(x) else 1])}"
+        for name, x in zip(observations.exog, ahead.regressors.T, strict=True)
+    ]
+    shown = _notes(note for note in observations.notes if not _is_in(note, str(fit)))
+    return _heading(recipe) + shown + _of_fit(fit) + _lines(assumed) + _of_forecast(forecast)
+
+
+def run_many(recipe: Recipe, n_jobs: int | None, scheduler: str | None) -> Outcome:
+    if recipe.is_study or recipe.scenario:
+        raise InputError(
+            "For many series, use a recipe with one [model] and no [scenario]. Future regressors "
+            "are rows of the file in which the series is blank."
         )
-        print(*warning_lines(fit._mle.warnings), sep="\n", end="\n" * bool(fit._mle.warnings))
-        files |= {
-            "fit_mle.nc": fit._mle.save,
-            "cross_check.csv": _csv(check.rename_axis("parameter")),
-        }
-    if isinstance(fit, RegimeFit) and model.regimes > 1:  # type: ignore[attr-defined]
-        _show("Durations, with 90% intervals", fit.durations())
-        files["regimes.csv"] = _csv(fit.regime_probabilities().add_prefix("regime_"))
-    if exog is not None:
-        ahead = observations.calendar.following(observations.ordinals[-1], recipe.horizon)
-        for name, values in observations.exog.loc[ahead].items():
-            shown = values if values.nunique() > 1 else values[:1]
-            print(f"\nThe forecast assumes {name} = {listing(f'{v:g}' for v in shown)}", end="")
-    files |= {"fit.png": _png(fit.plot), "residuals.png": _png(partial(fit.plot, "residuals"))}
-    return files | _forecast_files(forecast)
-
-
-def run_many(recipe: Recipe, n_jobs: int | None, scheduler: str | None) -> Files:
-    if recipe.is_study or recipe.source.exog:
-        raise InputError("For many series, use a recipe with one [model] and no regressors.")
-    (model,), data = recipe.models.values(), recipe.source.table()
+    (model,), panel = recipe.models.values(), recipe.source.panel()
     with ExitStack() as stack:
         if scheduler:
             stack.enter_context(_dask_client(scheduler))
             stack.enter_context(joblib.parallel_config(backend="dask"))
         many = forecast_many(
             model,
-            data,
+            panel.data,
             horizon=recipe.horizon,
+            exog=panel.exog,
+            shocks=recipe.shocks,
             method=recipe.method,
             n_jobs=n_jobs,
             random_seed=recipe.seed,
         )
+    failed = [*panel.faults.items(), *many.failures.itertuples(index=False)]
+    many = ManyForecasts(many.forecasts, pd.DataFrame(failed, columns=many.failures.columns))
     if many.forecasts.empty:
-        raise InputError("No series could be forecast. {}: {}".format(*many.failures.iloc[0]))
-    print(many)
-    return {
+        raise InputError("No series could be forecast. {}: {}".format(*failed[0]))
+    files = {
         "forecasts.csv": _csv(many.forecasts, index=False),
         "failures.csv": _csv(many.failures, index=False),
     }
+    return _heading(recipe) + _notes(panel.notes) + Outcome([str(many)], files)
 
 
-def forecast_saved(fit: Fit, source: Source | None, horizon: int, seed: int | None) -> Files:
-    files: Files = {}
+def forecast_saved(
+    fit: Fit, source: Source | None, horizon: int, shocks: Any, seed: int | None
+) -> Outcome:
+    outcome, future = Outcome(), None
     if source:
         known = fit._problem.design.observations
-        y, exog = replace(
-            source, usual_column=known.y.name, exog=tuple(known.exog.columns)
-        ).series()
-        print(f"The column {y.name!r} is taken as new rows of {known.y.name or 'the series'}.")
-        fit = fit.update(y, exog)
-        files["updated.nc"] = fit.save
-    return files | _forecast_files(fit.forecast(horizon, random_seed=seed))
+        source = _continuing(source, known)
+        future = source.regressors_alone()
+        if future is None:
+            y, exog = source.series()
+            fit = fit.update(y, exog)
+            taken = f"The column {y.name!r} is taken as new rows of {known.y.name or 'the series'}."
+            said = [taken, *warning_lines(fit.warnings)]
+            outcome = (
+                _notes(y.attrs["notes"]) + _lines(said) + Outcome([], {"updated.nc": fit.save})
+            )
+        else:
+            outcome = _notes(future.attrs["notes"])
+    return outcome + _of_forecast(fit.forecast(horizon, future, shocks=shocks, random_seed=seed))
 
 
-def study_files(study: Analysis) -> Files:
-    for step in study.steps.itertuples():
-        print(f"{step.step}: {step.decision}")
-    print(f"\n{study}")
-    files: Files = {
+def of_study(study: Analysis, taken: Iterable[str]) -> Outcome:
+    """``taken`` names files that the recipe and its data must not replace."""
+    recipe, taken = Path("recipe.toml"), set(taken)
+    while taken & {recipe.name, data_file(recipe).name}:
+        recipe = recipe.with_stem(f"{recipe.stem}_again")
+    files = {
         "report.html": study.to_html,
         "forecast.csv": _csv(study.forecast.summary()),
         "comparison.csv": _csv(study.comparison.rename_axis("model")),
-        "recipe.toml": study.to_recipe,
+        recipe.name: study.to_recipe,
     }
     for name, fit in study.fits.items():
         stem = "_".join("".join(c if c.isalnum() else " " for c in name.lower()).split())[:60]
-        stem += "_again" * (f"fit_{stem}.nc" in files)
+        while f"fit_{stem}.nc" in files:
+            stem += "_again"
         files[f"fit_{stem}.nc"] = fit.save
         if fit.method == "bayes":
             files[f"fit_{stem}_mle.nc"] = fit._mle.save
-    return files
+    steps = _lines(labelled(step.step, step.decision) for step in study.steps.itertuples())
+    return _notes(study._observations.notes) + steps + Outcome([str(study)], files)
 
 
-def _with_scenario(observations: Observations, recipe: Recipe) -> Observations:
+def _continuing(source: Source, known: Observations) -> Source:
+    """The file, read as more of the fitted data: the same columns, on the same clock."""
+    zone, name = known.calendar.zone, known.y.name
+    source = replace(source, usual_column=name, exog=_regressors(known), zoned=bool(zone))
+    if not zone or "timezone" in source.reading:
+        return source
+    alone = source.regressors_alone()
+    dates = (source.series()[0] if alone is None else alone).index
+    if not isinstance(dates, pd.DatetimeIndex):
+        return source
+    if not known.calendar.is_intraday and dates.is_normalized:  # they name days, in any zone
+        return source
+    return replace(source, reading=source.reading | {"timezone": zone})
+
+
+def _regressors(known: Observations) -> tuple[str, ...]:
+    """The user's columns: a categorical one in place of its indicators."""
+    made = {
+        f"{name}={level}": name for name, levels in known.categories.items() for level in levels
+    }
+    return tuple(dict.fromkeys(made.get(name, name) for name in known.exog))
+
+
+def _with_scenario(y: pd.Series, exog: pd.DataFrame | None, recipe: Recipe) -> Any:
     """It fills in what the data lack, and its last value is held to the horizon."""
-    if not recipe.scenario:
-        return observations
-    ahead = observations.calendar.following(observations.ordinals[-1], recipe.horizon)
-    steps, future = np.arange(recipe.horizon), {}
-    for name, values in recipe.scenario.items():
-        future[one_of("a key of scenario", name, observations.exog)] = np.take(
-            np.ravel(values), steps, mode="clip"
-        )
-    exog = observations.exog.combine_first(pd.DataFrame(future, ahead))
-    return replace(observations, exog=exog[observations.exog.columns])
+    for name in recipe.scenario:
+        one_of("a key of scenario", name, recipe.source.exog)
+    if exog is None or not recipe.scenario:
+        return exog
+    observations = observe(y, exog)
+    calendar, steps = observations.calendar, np.arange(recipe.horizon)
+    ordinals, _ = observations.ahead(recipe.horizon)
+    # A month that the file has already may be dated by another of its days.
+    own = dict(zip(calendar.ordinals(exog.index), exog.index, strict=True))
+    dates = [own.get(*pair) for pair in zip(ordinals, calendar.labels(ordinals), strict=True)]
+    future = {name: np.take(path, steps, mode="clip") for name, path in recipe.scenario.items()}
+    worded = dict.fromkeys(exog.select_dtypes("category"), "category")
+    filled = exog.astype(dict.fromkeys(worded, object)).combine_first(pd.DataFrame(future, dates))
+    return filled[exog.columns].astype(worded).rename_axis(exog.index.name)
 
 
 def _dask_client(address: str) -> Any:
@@ -152,21 +190,51 @@ def _dask_client(address: str) -> Any:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _forecast_files(forecast: Forecast) -> Files:
-    print(f"\n{forecast}")
+def _of_fit(fit: Fit) -> Outcome:
+    shown, files = [str(fit)], {"fit.nc": fit.save}
+    files["summary.csv"] = _csv(fit.summary().rename_axis("parameter"))
+    if fit.method == "bayes":
+        check = fit.cross_check()
+        table = table_text(check[["posterior_mean", "posterior_sd", "mle", "mle_se", "note"]])
+        title = "Cross-check: the posterior beside the MLE"
+        shown.append("\n".join([title, table, *warning_lines(fit._mle.warnings)]))
+        files["fit_mle.nc"] = fit._mle.save
+        files["cross_check.csv"] = _csv(check.rename_axis("parameter"))
+    if isinstance(fit, RegimeFit) and fit.model.regimes > 1:
+        shown.append(f"Durations, with 90% intervals\n{table_text(fit.durations())}")
+        files["regimes.csv"] = _csv(fit.regime_probabilities().add_prefix("regime_"))
+    figures = {"fit.png": _png(fit.plot), "residuals.png": _png(partial(fit.plot, "residuals"))}
+    return Outcome(shown, files | figures)
+
+
+def _of_forecast(forecast: Forecast) -> Outcome:
     table = forecast.summary()
     if forecast.regime_probabilities is not None:
         table = table.join(forecast.regime_probabilities.add_prefix("regime_"))
-    return {"forecast.csv": _csv(table), "forecast.png": _png(forecast.plot)}
+    files = {"forecast.csv": _csv(table), "forecast.png": _png(forecast.plot)}
+    return Outcome([str(forecast)], files)
 
 
-def _show(title: str, table: pd.DataFrame) -> None:
-    print(f"\n{title}\n{table_text(table)}")
+def _heading(recipe: Recipe) -> Outcome:
+    return _lines([recipe.title, f"Data: {recipe.source.file or recipe.source.dataset}"])
 
 
-def _csv(table: pd.DataFrame, index: bool = True) -> Callable[[Path], None]:
+def _notes(notes: Iterable[str]) -> Outcome:
+    return _lines(line for note in notes for line in wrapped(note))
+
+
+def _is_in(note: str, printed: str) -> bool:
+    return " ".join(note.split()) in " ".join(printed.split())
+
+
+def _lines(lines: Iterable[str]) -> Outcome:
+    paragraph = "\n".join(lines)
+    return Outcome([paragraph] if paragraph else [])
+
+
+def _csv(table: pd.DataFrame, index: bool = True) -> Callable[[Any], None]:
     return lambda path: write_text(path, as_csv(table, index))
 
 
-def _png(plot: Callable[[], Any]) -> Callable[[Path], None]:
+def _png(plot: Callable[[], Any]) -> Callable[[Any], None]:
     return lambda path: plot().savefig(path, dpi=130)

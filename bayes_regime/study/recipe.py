@@ -15,7 +15,7 @@ from bayes_regime.core.model import Model
 from bayes_regime.core.spec import from_spec, table, to_spec
 from bayes_regime.errors import InputError
 from bayes_regime.families import FAMILIES
-from bayes_regime.files import as_csv, inert, write_text
+from bayes_regime.files import as_csv, write_text
 from bayes_regime.inference.priors import frozen_numbers
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.series.observations import Observations
@@ -64,6 +64,9 @@ def read(path: Path) -> Recipe:
     if ("model" in document) == ("candidates" in document):
         raise InputError("A recipe needs either a [model] table or [[candidates]] tables.")
     models, weights = _models(document.get("candidates", [document.get("model")]))
+    idle = [key for key in ("name", "weight") if key in document.get("model", ())]
+    if "model" in document and (idle := idle + ["choose"] * ("choose" in document)):
+        raise InputError(f"{idle[0]!r} is for [[candidates]]. With one [model], leave it out.")
     scenario = table("scenario", document.get("scenario", {}))
     return Recipe(
         source=_source(table("data", document.get("data", {}), _DATA_KEYS), path.parent),
@@ -71,9 +74,16 @@ def read(path: Path) -> Recipe:
         is_study="candidates" in document,
         weights=weights,
         title=str(document.get("title", path.stem)),
-        scenario={name: frozen_numbers(f"scenario.{name}", v) for name, v in scenario.items()},
+        scenario={name: _path(name, values) for name, values in scenario.items()},
         **{key: document[key] for key in _OPTIONS if key in document},
     )
+
+
+def _path(name: str, values: Any) -> Any:
+    """A regressor's future: numbers, or the labels of a categorical one."""
+    labels = several(values)
+    worded = labels and all(isinstance(label, str) for label in labels)
+    return labels if worded else frozen_numbers(f"scenario.{name}", values)
 
 
 def _source(data: Mapping[str, Any], folder: Path) -> Source:
@@ -86,7 +96,9 @@ def _source(data: Mapping[str, Any], folder: Path) -> Source:
         exog=tuple(map(str, several(data.get("exog", ())))),
         start=data.get("start"),
         end=data.get("end"),
-        reading={key: str(data[key]) for key in READING if key in data},
+        reading={
+            key: data[key] if key == "missing" else str(data[key]) for key in READING if key in data
+        },
     )
 
 
@@ -113,20 +125,11 @@ def write(
     options: Mapping[str, Any],
 ) -> None:
     """The recipe, and beside it a CSV of the data, so that it runs as it stands."""
-    file = Path(path).with_name(f"{Path(path).stem}_data.csv")
-    y, exog, calendar = observations.y, observations.exog, observations.calendar
-    column = pd.Series(y.to_numpy(), observations.ordinals, name=y.name or "y")
-    regressors = exog.loc[observations.ordinals[0] :].rename(
-        columns={column.name: f"{column.name}_x"}
-    )
-    frame = column.to_frame().join(regressors, how="outer")
-    labels = calendar.labels(frame.index.to_numpy())
-    frame.index = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
-    years = calendar.unit == "row" and 1000 <= labels[0] <= labels[-1] <= 2999
-    frame = frame.rename_axis("date" if calendar.unit != "row" else "year" if years else "row")
-    names = [inert(name) for name in frame.columns]
+    file, frame, zone = data_file(path), _frame(observations), observations.calendar.zone
+    column, *exog = frame.columns
+    data = {"file": file.name, "column": column, "exog": exog, "date_column": frame.index.name}
     document = dict(options) | {
-        "data": {"file": file.name, "column": names[0], "exog": names[1:], "decimal": "."},
+        "data": data | {"decimal": "."} | ({"timezone": zone} if zone else {}),
         "candidates": [
             {"name": name, "weight": float(weight)} | to_spec(model)
             for name, (model, weight) in chosen.items()
@@ -134,3 +137,27 @@ def write(
     }
     write_text(file, as_csv(frame))
     write_text(path, tomli_w.dumps(document))
+
+
+def data_file(recipe: str | os.PathLike[str]) -> Path:
+    return Path(recipe).with_name(f"{Path(recipe).stem}_data.csv")
+
+
+def _frame(observations: Observations) -> pd.DataFrame:
+    """The series' own rows, and then those that only the regressors have."""
+    y, exog, ordinals = observations.y, observations.exog, observations.ordinals
+    later = exog.index[exog.index > ordinals[-1]].to_numpy()
+    frame = exog.reindex([*ordinals, *later])
+    frame.insert(0, _unused(y.name or "y", frame), pd.Series(y.to_numpy(), ordinals))
+    labels = y.index.append(observations.calendar.labels(later))
+    if pd.api.types.is_integer_dtype(labels):
+        names = ("year", "yr") if 1000 <= labels[0] <= labels[-1] < 2300 else ("row", "step", "t")
+    else:
+        names = ("date", "ds")
+        labels = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+    name = next((name for name in names if name not in frame), _unused(names[0], frame))
+    return frame.set_axis(labels.rename(name))
+
+
+def _unused(name: str, table: pd.DataFrame) -> str:
+    return _unused(f"{name}_", table) if name in table else name

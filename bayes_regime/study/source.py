@@ -1,6 +1,6 @@
 """Where a command's data comes from: a file or a bundled dataset, and which part of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,19 @@ import pandas as pd
 from bayes_regime import datasets
 from bayes_regime.checks import listing, one_of
 from bayes_regime.errors import InputError
-from bayes_regime.series.reader import read_columns, read_series, read_table
+from bayes_regime.series.reader import DataFile, Options
 
-READING = ("sheet", "date_column", "date_order", "decimal", "encoding")
+READING = tuple(option.name for option in fields(Options))
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Many series, as the long tables that `forecast_many` takes."""
+
+    data: pd.DataFrame
+    exog: pd.DataFrame | None
+    faults: dict[str, str]  # why each of the other series could not be read
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -25,70 +35,112 @@ class Source:
     start: Any = None
     end: Any = None
     reading: dict[str, Any] = field(default_factory=dict)
+    zoned: bool = True  # whether times of day keep the offset from UTC that the file gives them
 
-    def table(self) -> pd.DataFrame:
-        """Every series."""
-        return self._window(self._whole, self.end)
+    def __post_init__(self) -> None:
+        if self.dataset and self.reading:
+            raise InputError(
+                f"The dataset {self.dataset} is not a file to be read. Leave out "
+                f"{listing(self.reading)}, or name a file."
+            )
 
     def series(self) -> tuple[pd.Series, pd.DataFrame | None]:
         """y up to its last value, and the regressors, which may run further."""
-        y, exog = self._from_file if self.file else self._from_dataset()
-        if y.name in self.exog:
-            raise InputError(f"{y.name!r} is the series to model, so it cannot be a regressor too.")
-        y = self._window(y, self.end)
-        return y.loc[: y.last_valid_index()], None if exog is None else self._window(exog, None)
+        y, exog = self._cut(*self._one())
+        return y.loc[: y.last_valid_index()], exog
+
+    def regressors_alone(self) -> pd.DataFrame | None:
+        """The regressors, if the file holds no values of any series beside them."""
+        if self.exog and not self.column and not self._file.others(self.exog):
+            return self._on_its_clock(self._file.regressors(self.exog))
+        return None
 
     def holds_many(self, *, parallel: bool) -> bool:
         """A long file does. So does a wide one, if parallel work is asked for and no column is."""
-        if self.column or self.exog or not self.file:
+        if not self.file or (self._column and not self._variable):
             return False
-        try:
-            self._from_file  # noqa: B018  (it is kept for `series`)
-        except InputError:
-            table = self._whole
-            return table.shape[1] > 1 and (parallel or table.attrs["layout"] == "long")
-        return False
+        return (parallel or self._file.is_long) and len(self._file.others(self.exog)) > 1
+
+    def panel(self) -> Panel:
+        """Every series, each on its own dates."""
+        ys, regressors, faults, notes = {}, {}, {}, []
+        for name, pair in self._each().items():
+            try:
+                if isinstance(pair, str):
+                    raise InputError(pair)
+                ys[name], regressors[name] = self._cut(*pair)
+                notes += ys[name].attrs.get("notes", [])
+            except InputError as error:
+                faults[name] = str(error)
+        if not ys:
+            reasons = (f"{name}: {why}" for name, why in faults.items())
+            raise InputError(f"No series could be read. {next(reasons, 'The file has none.')}")
+        data = _stacked({name: y.to_frame("y") for name, y in ys.items()})
+        exog = _stacked(regressors) if self.exog else None
+        return Panel(data, exog, faults, list(dict.fromkeys(notes)))
 
     def tidy(self) -> tuple[pd.DataFrame, list[str]]:
         """The data as a plain table, and the reader's notes."""
-        if self.holds_many(parallel=False):
-            wide = self.table()
-            long = wide.rename_axis(index="ds", columns="unique_id").unstack().dropna()
-            return long.rename("y").reset_index("ds"), wide.attrs["notes"]
-        y, exog = self._from_file
-        return self._window(pd.concat([y, exog], axis=1), self.end), y.attrs["notes"]
+        if not self.holds_many(parallel=False):
+            y, exog = self._one()
+            return self._window(pd.concat([y, exog], axis=1), self.end), y.attrs["notes"]
+        panel = self.panel()
+        for name, why in panel.faults.items():
+            panel.notes.append(f"Left out the series {name}: {why}")
+        table = panel.data if panel.exog is None else panel.data.merge(panel.exog, how="left")
+        return table.set_index("unique_id"), panel.notes
 
-    def _from_dataset(self) -> tuple[pd.Series, pd.DataFrame | None]:
-        table = self._whole
+    @cached_property
+    def _file(self) -> DataFile:
+        return DataFile(str(self.file), Options(**self.reading), self.column or self.usual_column)
+
+    @cached_property
+    def _column(self) -> str | None:
+        usual = self.usual_column
+        found = usual is not None and (self._file.has(usual) or self._file.has_variable(usual))
+        return self.column or (usual if found else None)
+
+    @cached_property
+    def _variable(self) -> str | None:
+        """The column, if it is a heading of a long file, and not one of its ids."""
+        name = self._column
+        return name if name and self._file.has_variable(name) else None
+
+    def _one(self) -> tuple[pd.Series, pd.DataFrame | None]:
+        if not self.file:
+            return self._from_dataset(self.column)
+        y, exog = self._file.series(self._column, self.exog)
+        if self.usual_column and not self._column:
+            y.attrs["notes"].append(
+                f"There is no column {self.usual_column!r}; {y.name!r} is used."
+            )
+        return self._on_its_clock(y), self._on_its_clock(exog)
+
+    def _each(self) -> dict[str, Any]:
+        if not self.file:
+            names = [name for name in datasets.load(str(self.dataset)) if name not in self.exog]
+            return {name: self._from_dataset(name) for name in names}
+        return {
+            name: pair if isinstance(pair, str) else tuple(map(self._on_its_clock, pair))
+            for name, pair in self._file.each(self._variable, self.exog).items()
+        }
+
+    def _from_dataset(self, name: str | None) -> tuple[pd.Series, pd.DataFrame | None]:
+        table = datasets.load(str(self.dataset))
         only = table.columns[0] if table.shape[1] == 1 else None
         column, *exog = (
-            one_of(f"a column of {self.dataset}", n, table)
-            for n in (self.column or only, *self.exog)
+            one_of(f"a column of {self.dataset}", n, table) for n in (name or only, *self.exog)
         )
+        if column in exog:
+            raise InputError(f"{column!r} is the series to model, so it cannot be a regressor too.")
         return table[column], table[exog] if exog else None
 
-    @cached_property
-    def _whole(self) -> pd.DataFrame:
-        return (
-            read_table(self.file, **self.reading) if self.file else datasets.load(str(self.dataset))
-        )
+    def _on_its_clock(self, data: Any) -> Any:
+        zone = data.attrs.get("timezone") if self.zoned and data is not None else None
+        return data.tz_localize(zone) if zone else data
 
-    @cached_property
-    def _from_file(self) -> tuple[pd.Series, pd.DataFrame | None]:
-        file = str(self.file)
-        try:
-            exog = read_columns(file, self.exog, **self.reading) if self.exog else None
-        except InputError as error:
-            found = str(error).partition(" Choose one with")[0]
-            raise InputError(f"Reading the regressors ({listing(self.exog)}): {found}") from None
-        try:
-            return read_series(file, self.column or self.usual_column, **self.reading), exog
-        except InputError:
-            if self.column or not self.usual_column:
-                raise
-        taken = {name.casefold() for name in self.exog}
-        others = [name for name in self._whole if name.casefold() not in taken]
-        return read_series(file, others[0] if len(others) == 1 else None, **self.reading), exog
+    def _cut(self, y: pd.Series, exog: pd.DataFrame | None) -> tuple[pd.Series, Any]:
+        return self._window(y, self.end), None if exog is None else self._window(exog, None)
 
     def _window(self, data: Any, end: Any) -> Any:
         try:
@@ -105,3 +157,11 @@ class Source:
                 f"as 1999-01, or years; the data run from {data.index[0]} to {data.index[-1]}."
             )
         return kept
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    parts = [table.rename_axis("ds").reset_index() for table in tables.values()]
+    long = pd.concat(parts, keys=list(tables), names=["unique_id", None])
+    worded = parts[0].select_dtypes("category")  # each id has categories of its own
+    long = long.astype(dict.fromkeys(worded, "category"))
+    return long.reset_index("unique_id").reset_index(drop=True)
