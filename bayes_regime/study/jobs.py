@@ -27,6 +27,8 @@ from bayes_regime.study.recipe import Recipe, data_file
 from bayes_regime.study.report import labelled
 from bayes_regime.study.source import Source
 
+_MOST_NOTES = 30
+
 
 @dataclass
 class Outcome:
@@ -220,6 +222,9 @@ def _heading(recipe: Recipe) -> Outcome:
 
 
 def _notes(notes: Iterable[str]) -> Outcome:
+    notes = list(notes)
+    if len(notes) > _MOST_NOTES:  # each of many series may have its own
+        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more notes like these."]
     return _lines(line for note in notes for line in wrapped(note))
 
 

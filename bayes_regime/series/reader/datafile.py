@@ -71,14 +71,15 @@ class DataFile:
         """One series, and the regressors that go with it, under the names given."""
         with self._named():
             notes: list[str] = []
+            rest = replace(self._table, columns=self._besides(exog)) if exog else self._table
             if column is None:
-                taken = self._besides(exog) if exog else self._table.columns
-                chosen = only_column(replace(self._table, columns=taken), notes)
+                chosen = only_column(rest if rest.columns else self._table, notes)
             else:
-                alone = of_variable(self._table, column)  # a heading names the series of one id
-                chosen = (
-                    alone[0] if len(alone) == 1 else named_column(self._table, _untagged(column))
-                )
+                # In a long table, a heading names the series if there is only one id.
+                name = _untagged(column)
+                found = of_variable(self._table, name) or matching(rest, name)
+                alone = len(found) == 1 and self.is_long
+                chosen = found[0] if alone else named_column(self._table, name)
             own = [c for c in self._table.columns if c.member == chosen.member]
             return self._pair(chosen, self._beside(own, exog), exog, notes)
 
@@ -198,7 +199,7 @@ def _wanted_table(grid: Grid, options: Options, column: str | None) -> Table:
             raise InputError(f"There is no table {tag[1]}: the file holds {len(read)}.")
         del read[1:]
     table, notes = read[-1]
-    grid.notes += notes
+    grid.notes += dict.fromkeys(notes)
     if len(read) > 1:
         grid.notes.append(f"Read table {len(read)} of the file.")
     if table.below:

@@ -44,7 +44,8 @@ def find_dates(fields: list[Field], heading: Heading, asked: str | None) -> Date
         chosen = named_field(fields, asked)
         if fold(chosen.title) in words.COUNTING and counts_steps(chosen, np.inf):
             return DateColumns([chosen], chosen.cells, counted=True)
-        parts = _from_parts(fields)
+        complete = chosen.mostly(year_of) and len(set(chosen.cells)) == len(chosen.cells)
+        parts = None if complete else _from_parts(fields)
         return parts if parts and any(f is chosen for f in parts.fields) else _whole(chosen, fields)
     dated = [field for field in fields if _holds_dates(field, fields)]
     fine = [field for field in dated if not field.mostly(year_of) and _varies(field)]
