@@ -120,19 +120,6 @@ class Design:
         observations = replace(self.observations, y=y, ordinals=ordinals, exog=exog)
         return replace(self, observations=observations, transform=tr.Transform())
 
-    def require_history(self, lags: int, regressor_lags: int = 0) -> None:
-        """Refuse a forecast that would have to start from missing values."""
-        y = self.observations.y.iloc[len(self.observations.y) - lags - self.offset :]
-        if y.isna().any():
-            raise InputError(
-                f"A forecast starts from the last {len(y)} rows, but the series is missing at "
-                f"{show_dates(y.index[y.isna()])}. Supply the values with update(), or fit the "
-                f"series up to a date with {len(y)} known values in a row. "
-                f"{self._blank_end()}".strip()
-            )
-        recent = self.rows[len(self.rows) - regressor_lags :]
-        _require_known(recent.regressors, self.regressors, recent.dates, "The forecast's lags need")
-
     def restore(self, paths: Array, start: int) -> tuple[Array, Array]:
         """Paths of z from row ``start`` on, in the units of y; and where they left its domain."""
         history = self.bent[: start + self.offset]

@@ -103,8 +103,10 @@ def test_leading_and_inner_gaps_and_an_infinity(model):
     assert gapped.summary()["sd"].filter(like="sigma").notna().any()
     with pytest.raises(br.InputError, match="infinite at 1808-05-01"):
         model.fit(y.mask(y.index == y.index[100], np.inf))
-    with pytest.raises(br.InputError, match="missing at 1825-01-01"):
-        whole.update([np.nan]).forecast(1)
+    with any_trouble():
+        through = whole.update([np.nan]).forecast(1, random_seed=1).quantile(0.5)
+        second = whole.forecast(2, random_seed=2).quantile(0.5).iloc[1:]
+    pd.testing.assert_series_equal(through, second, atol=0.15 * y.std(), rtol=0, check_freq=False)
 
 
 @both_methods
