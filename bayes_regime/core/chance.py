@@ -7,6 +7,7 @@ always with paths as the first axis.
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayes_regime.arrays import Array
 
@@ -36,26 +37,35 @@ class Resampled(np.random.Generator):
 
 
 class Common(np.random.Generator):
-    """The same numbers for each of ``groups`` consecutive blocks of paths."""
+    """The same numbers for each of ``groups`` consecutive blocks of paths.
+
+    Each half of a block is a Latin hypercube, so a small change in a probability changes the right
+    number of paths.
+    """
 
     def __init__(self, seed: Any, groups: int) -> None:
         super().__init__(np.random.PCG64(seed))
         self._groups = groups
 
     def random(self, size: Any) -> Array:  # type: ignore[override]
-        return self._repeated(super().random, size)
+        return self._repeated(self._block(size))
 
     def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
-        return self._repeated(super().standard_normal, size)
+        return self._repeated(special.ndtri(self._block(size)))
 
     def standard_t(self, df: Any, size: Any) -> Array:  # type: ignore[override]
         """Bailey's formula, which moves smoothly with ``df``."""
         radius = np.sqrt(df * np.expm1(-2 / df * np.log1p(-self.random(size))))
         return radius * np.cos(2 * np.pi * self.random(size))
 
-    def _repeated(self, draw: Any, size: Any) -> Array:
+    def _block(self, size: Any) -> Array:
         paths, *rest = np.atleast_1d(size)
-        return np.concatenate([draw((paths // self._groups, *rest))] * self._groups)
+        shape = (2, paths // self._groups // 2, *rest)
+        strata = super().random(shape).argsort(axis=1)
+        return ((strata + super().random(shape)) / shape[1]).reshape(2 * shape[1], *rest)
+
+    def _repeated(self, block: Array) -> Array:
+        return np.concatenate([block] * self._groups)
 
 
 class Still(np.random.Generator):

@@ -18,8 +18,8 @@ from bayes_regime.core.problem import Problem, RegimeProblem
 from bayes_regime.core.simulation import noise_for
 from bayes_regime.series.design import Rows
 
-_DRAWS, _FIRST_PATHS = 200, 32
-_BATCH_CELLS, _MOST_CELLS = 1_000_000, 4_000_000  # paths x steps, over all draws
+_DRAWS = 200
+_BATCH_CELLS, _MOST_CELLS = 2_000_000, 4_000_000  # paths x steps, over all draws
 _TOLERANCE = 0.2  # the share of a band's variance that may be simulation error
 
 
@@ -35,10 +35,12 @@ def impulse_response(
 ) -> pd.DataFrame:
     """The response is averaged over ``draws``, or evaluated at ``centre`` if that is given."""
     regimes = problem.model.regimes if isinstance(problem, RegimeProblem) else 1
-    tables = {}
+    draws, tables = thin(draws, _DRAWS), {}
+    if not isinstance(problem, RegimeProblem):  # each gets its own coefficients
+        draws = take(draws, np.arange(_DRAWS) % count(draws))
     for regime in range(regimes):
         experiment = _Experiment(problem, regime, rows, shocks, original, seed)
-        mean, spread = experiment.run(thin(draws, _DRAWS), centre)
+        mean, spread = experiment.run(draws, centre)
         for shock, middle, lower, upper in zip(shocks, mean, *interval(spread, prob), strict=True):
             tables[regime, shock] = pd.DataFrame({"mean": middle, "lower": lower, "upper": upper})
     return pd.concat(tables, names=["regime", "shock", "step"])
@@ -60,11 +62,12 @@ class _Experiment:
             draws if centre is None else {k: np.concatenate([draws[k], centre[k]]) for k in draws}
         )
         reference = slice(None) if centre is None else slice(size, None)
-        paths, batches, halves = _FIRST_PATHS, [], np.zeros(1)
+        # More rows bring the draws closer together, and it takes more paths to tell them apart.
+        paths, batches, halves = int(3 * np.sqrt(len(self.problem.lags))) + 10, [], np.zeros(1)
         most = max(_BATCH_CELLS // (2 * _DRAWS * len(self.rows)), 1)
         while True:
             batches.append(min(paths, most))
-            halves = halves + batches[-1] * self._gaps(both, batches, common=True)
+            halves = halves + batches[-1] * self._gaps(both, batches, size)
             apart = (halves[:, :size] - halves[:, reference].mean(1, keepdims=True)) / sum(batches)
             deviations, error = apart.mean(axis=0), (apart[0] - apart[1]).var(axis=0) / 4
             variance = deviations.var(axis=0)
@@ -75,25 +78,31 @@ class _Experiment:
         # What all draws share of the error would move the whole band, so the middle is found anew.
         central = draws if centre is None else centre
         batches = [n * (_DRAWS // count(central)) for n in (batches[0], *batches[:-1], batches[0])]
-        means = [self._gaps(central, batches[: i + 1], common=False) for i in range(len(batches))]
+        means = [self._gaps(central, batches[: i + 1], 0) for i in range(len(batches))]
         mean = np.average([part.mean(axis=(0, 1)) for part in means], axis=0, weights=batches)
         real = np.sqrt(np.maximum(1 - error / np.where(variance > 0, variance, 1.0), 0))
         offset = deviations.mean(axis=0)
         return mean, mean + offset + real * (deviations - offset)
 
-    def _gaps(self, draws: Draws, batches: list[int], *, common: bool) -> Array:
-        """(half, draw, shock, step): the mean gap between paths that differ only by the shock."""
+    def _gaps(self, draws: Draws, batches: list[int], compared: int) -> Array:
+        """(half, draw, shock, step): the mean gap between paths that differ only by the shock.
+
+        The first ``compared`` draws make up a band.
+        """
         problem, size, paths = self.problem, count(draws), batches[-1]
         which = np.repeat(np.arange(size), 2 * paths)
 
         def stream(purpose: int) -> np.random.Generator:
-            seed = [self.seed, len(batches), purpose, common]
-            return Common(seed, size) if common else np.random.default_rng(seed)
+            seed = [self.seed, len(batches), purpose, compared]
+            return Common(seed, size) if compared else np.random.default_rng(seed)
 
         if isinstance(problem, RegimeProblem):
             state = problem.state_in(self.regime, draws, which, stream(0))
         else:
-            state = problem.last_state(draws, which, stream(0))
+            # Hidden coefficients are as uncertain as parameters are: a draw's paths share theirs.
+            rng = np.random.default_rng([self.seed, len(batches) * (not compared)])
+            state = problem.last_state(draws, np.r_[:compared, which[which >= compared]], rng)
+            state = state.of(np.r_[which[which < compared], compared : len(state.lags)])
         each = take(draws, which)
 
         def paths_after(shock: float) -> Array:

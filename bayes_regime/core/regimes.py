@@ -99,11 +99,6 @@ class RegimeFit(Fit):
         ]
 
 
-def slight(gain: float, added: int) -> bool:
-    """Whether a regime's gain in log-likelihood is no more than a search finds by chance."""
-    return gain < 2 * added
-
-
 def too_many_regimes(regimes: int, gain: float) -> IdentificationWarning:
     fewer = f"{regimes - 1} regimes" if regimes > 2 else "a linear AR"
     return IdentificationWarning(

@@ -60,12 +60,16 @@ class Linear:
         """
         steps = np.abs(np.diff(self.residuals()))
         steps = steps[steps > 1e-9 * self.spread]  # repeated values say nothing of the noise
-        local = np.quantile(steps, 0.25) / 0.4506 if len(steps) > 8 else np.inf
+        local = (
+            np.quantile(steps, 0.25) / 0.4506 if len(steps) > 8 and self.design.robust else np.inf
+        )
         return float(min(self.noise(), 2 * local))
 
     @cached_property
     def tamed(self) -> "Linear":
         """With each wild value replaced by the median of those around it."""
+        if not self.design.robust:
+            return self
         z, lags, x = self.z.copy(), self.lags.copy(), self.regressors.copy()
         # A row that a regressor picks out, as a dummy does, is that regressor's to explain.
         singled_out = (self.standardized(x) ** 2 > 0.1 * len(z)).any(axis=1)

@@ -33,6 +33,8 @@ def write(
     design, observations = problem.design, problem.design.observations
     groups = idata.basic_groups(problem, record, record.draws)
     groups["series"] = _series_group(observations)
+    if record.training is not None:
+        groups["training"] = _series_group(record.training)
     for name, values in (("estimate", record.params), ("standard_error", record.errors)):
         dims = {p.name: tuple(p.coords) for p in problem.parameters}
         groups[name] = xr.Dataset({key: (dims[key], value) for key, value in values.items()})
@@ -40,6 +42,7 @@ def write(
         "model": to_spec(problem.model),
         "transform": transform_spec(design.transform),
         "period": design.period,
+        "robust": design.robust,
         "calendar": asdict(observations.calendar),
         "names": [observations.y.name, observations.y.index.name, *observations.exog.columns],
         "method": record.method,
@@ -64,7 +67,10 @@ def read(path: str | os.PathLike[str], families: Mapping[str, type]) -> Any:
     model = from_spec(header["model"], families)
     observations = _observations(groups["series"], header)
     transform = Transform(**header["transform"])
-    problem = model._bind(Design(observations, transform, header["period"], model._drivers()))
+    design = Design(
+        observations, transform, header["period"], model._drivers(), None, header["robust"]
+    )
+    problem = model._bind(design)
     chains, length = groups["posterior"].sizes["chain"], groups["posterior"].sizes["draw"]
 
     def arrays(group: str) -> dict[str, Any]:
@@ -82,6 +88,7 @@ def read(path: str | os.PathLike[str], families: Mapping[str, type]) -> Any:
         errors=arrays("standard_error"),
         history=tuple(map(tuple, header["history"])),
         notes=tuple(header["notes"]),
+        training=_observations(groups["training"], header) if "training" in groups else None,
     )
     return model._wrap(problem, record, _warnings(header["warnings"]))
 
@@ -97,9 +104,9 @@ def _warnings(named: Iterable[tuple[str, str]]) -> tuple[RegimeWarning, ...]:
 
 
 def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
-    """Its calendar keeps the rules under which its rows and seasons were estimated."""
-    calendar = header["calendar"] | {"edition": 1}
-    return header | {"calendar": calendar, "categories": {}, "data_notes": [], "data_doubts": []}
+    """Its calendar and its default priors keep the rules under which it was estimated."""
+    kept = {"calendar": header["calendar"] | {"edition": 1}, "robust": False}
+    return header | kept | {"categories": {}, "data_notes": [], "data_doubts": []}
 
 
 def _verified(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -97,7 +97,7 @@ class Parameter:
 
     def with_prior(self, prior: Prior) -> "Parameter":
         """Under a user's prior, which is on the parameter exactly as named."""
-        given = dict(prior.arguments)
+        given: dict[str, Any] = dict(prior.arguments)
         if (
             prior.distribution == "Normal"
             and "sigma" not in given

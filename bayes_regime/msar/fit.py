@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_regime.arrays import Array, Params, as_draws, count, thin
 from bayes_regime.core.record import Record
-from bayes_regime.core.regimes import RegimeFit, slight, too_many_regimes
+from bayes_regime.core.regimes import RegimeFit, too_many_regimes
 from bayes_regime.errors import EmptyRegimeWarning, IdentificationWarning, RegimeWarning
 from bayes_regime.inference.optimizer import finish
 from bayes_regime.msar import labels
@@ -104,7 +104,7 @@ class MSARFit(RegimeFit):
         return [IdentificationWarning(message)]
 
     def _slight_gain(self, regimes: int) -> float | None:
-        """The gain in log-likelihood over that many regimes, if chance could account for it."""
+        """The gain in log-likelihood over so many regimes, if under 2 for each parameter added."""
         problem, smaller = self._problem, with_regimes(self._problem, regimes)
         gain = problem.maximum() - smaller.maximum()
-        return gain if slight(gain, problem.n_parameters - smaller.n_parameters) else None
+        return gain if gain < 2 * (problem.n_parameters - smaller.n_parameters) else None

@@ -40,6 +40,7 @@ class Design:
     period: int | None = None
     drivers: tuple[str, ...] = ()
     shared_dates: pd.Index | None = None  # in a comparison, the only dates that may be scored
+    robust: bool = True  # whether default priors discount wild values, as format 1's did not
 
     @property
     def name(self) -> str:

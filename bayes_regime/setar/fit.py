@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayes_regime.checks import number
 from bayes_regime.core import summary
 from bayes_regime.core.onestep import log_density
-from bayes_regime.core.regimes import RegimeFit, slight, too_many_regimes
+from bayes_regime.core.regimes import RegimeFit, too_many_regimes
 from bayes_regime.errors import InputError, RegimeWarning
 
 if TYPE_CHECKING:
@@ -105,8 +106,9 @@ class SETARFit(RegimeFit):
                 return []
             smaller, size = two.maximum(), two.n_parameters
         gain = problem.maximum() - smaller
-        # With unequal orders the models do not nest, and the threshold is added all the same.
-        return [too_many_regimes(regimes, gain)] * slight(gain, max(problem.n_parameters - size, 1))
+        # The search makes chi-square's 1% point about a 5% one. Unequal orders may add nothing.
+        chance = special.chdtri(max(problem.n_parameters - size, 1), 0.01) / 2
+        return [too_many_regimes(regimes, gain)] if gain < chance else []
 
     def _overview(self) -> Figure:
         from bayes_regime.plots.regimes import threshold_figure

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_regime as br
-from tests.samples import B_PARAMS, any_trouble, autoregression, threshold
+from tests.samples import B_PARAMS, autoregression, threshold
 
 MLE = {"method": "mle", "random_seed": 1}
 NAN, MANY = np.nan, {"draws": 40_000, "random_seed": 1}
@@ -56,17 +56,17 @@ def test_a_gap_between_regimes_matches_quadrature(form):
 
 
 def test_a_gap_in_a_drifting_level_with_no_noise():
-    model, params = br.TVP(transform=br.Transform(diff=1)), {"sigma": 0, "state_sigma": [1]}
-    # The slope was 1, and the next two add up to 7: the last is 1 + 5 * 3 / 5, give or take.
-    drawn = first_step(model.fix([0.0, 1.0, 2.0, NAN, 9.0], params))
-    assert (drawn.mean(), drawn.var()) == pytest.approx((9 + 4, 1 + 1 / 5), rel=0.06)
+    model = br.TVP(order=2, constant=("lag1", "lag2"), initial=([0, 0, 0.5], 0))
+    drawn = first_step(model.fix([0, 1, 1, NAN, 3], {"sigma": 0, "state_sigma": [1, 0, 0]}))
+    # The level went from 1 to 2.5, so in the gap it was 1.75, with variance one half.
+    assert (drawn.mean(), drawn.var()) == pytest.approx((2.5 + 0.5 * 2.25, 1.125), rel=0.03)
 
 
 def test_a_regressor_missing_in_the_gap_is_interpolated_and_said_to_be():
     params = {"level": 0, "ar": [0.5], "beta": [1.0], "sigma": 1e-6}
-    fit = br.MSAR(regimes=1, form="intercept").fix([0, 1, 2.5, NAN], params, [0, 1, 2, NAN, 4])
+    fit = br.MSAR(regimes=1, form="intercept").fix([0, 1, 2.5, NAN], params, [0, 1, 2, NAN])
     with pytest.warns(br.RegimeWarning, match="interpolated"):
-        assert fit.forecast(1).quantile(0.5).item() == pytest.approx(4 + 0.5 * (3 + 1.25))
+        assert fit.forecast(1, [4]).quantile(0.5).item() == pytest.approx(4 + 0.5 * (2 + 1.25))
 
 
 @pytest.mark.parametrize("errors", ["normal", "student"])
@@ -111,11 +111,26 @@ def test_a_switching_responses_band_is_that_of_its_closed_form():
     np.testing.assert_allclose(row[["lower", "upper"]], [low, high], atol=0.15 * (high - low))
 
 
-def test_a_threshold_responses_band_narrows_with_the_root_of_the_rows():
-    def width(rows):
-        y = threshold(rows).reset_index(drop=True)
-        with any_trouble():
-            table = br.SETAR(delay=2).fit(y, **MLE).impulse_response(2, shocks=[1], random_seed=1)
-        return (table["upper"] - table["lower"]).loc[:, 1.0, 2].sum()
+def test_a_threshold_responses_band_is_that_of_a_quadrature():
+    y = threshold(3000).to_numpy()
+    fit = br.SETAR(delay=1).fit(y, draws=200, **MLE)
+    d = {name: value[0].to_numpy() for name, value in fit.idata.posterior.items()}
+    noise, exact = stats.norm.ppf((np.arange(300) + 0.5) / 300), []
+    for level, ar, sigma, cut in zip(d["level"], d["ar"], d["sigma"], d["threshold"], strict=True):
+        now = level[0] + ar[0] * np.sort(y[:-1][y[:-1] <= cut])[2::5, None] + sigma * noise
+        after = [
+            np.where(x <= cut, level[0] + ar[0] * x, level[1] + ar[1] * x)
+            for x in (now, now + sigma)
+        ]
+        exact.append(np.mean(after[1] - after[0]))
+    row = fit.impulse_response(1, shocks=[1], random_seed=1).loc[0, 1.0, 1]
+    low, high = np.quantile(exact, [0.05, 0.95])
+    np.testing.assert_allclose(row[["lower", "upper"]], [low, high], atol=0.15 * (high - low))
 
-    assert width(200) / width(5000) == pytest.approx(5, rel=0.35)
+
+def test_a_tvps_band_holds_the_doubt_about_its_coefficients():
+    tvp, ar = (
+        model.fit(autoregression(), **MLE).impulse_response(1, shocks=[1], random_seed=1).iloc[-1]
+        for model in (br.TVP(order=1, constant=("intercept", "lag1")), br.MSAR(regimes=1))
+    )
+    np.testing.assert_allclose(tvp, ar, atol=0.03)

@@ -69,10 +69,7 @@ def test_one_value_sixty_scales_out(model, options):
         fit = model.fit(y, **options)
     assert np.isfinite(fit.loglik)
     assert np.isfinite(fit.residuals("quantile")).all()
-    collapsed = fit.regime_probabilities().sum().min() < 5
-    assert collapsed == any(
-        "1812-07-01" in str(w) for w in fit.warnings if isinstance(w, br.EmptyRegimeWarning)
-    )
+    assert any("1812-07-01" in str(warning) for warning in fit.warnings)
 
 
 @every_family

@@ -42,9 +42,9 @@ def test_mean_form_forecast_is_the_mean_over_all_paths():
             (params["ar"][paths[:, t]] * np.c_[deviation[-1], deviation[-2]]).sum(axis=1)
         )
     expected = special.softmax(log_joint) @ (means + np.transpose(deviation))[:, 6:]
-    fit = br.MSAR(order=2, switching=("level", "ar", "sigma")).fix(y, params, x)
+    fit = br.MSAR(order=2, switching=("level", "ar", "sigma")).fix(y, params, x[:6])
     np.testing.assert_allclose(
-        fit.forecast(3, draws=200_000, random_seed=1).summary()["mean"], expected, atol=0.02
+        fit.forecast(3, x[6:], draws=200_000, random_seed=1).summary()["mean"], expected, atol=0.02
     )
 
 

@@ -88,7 +88,8 @@ def test_posterior_of_delay_threshold_and_coefficients_matches_quadrature(given)
     weights = np.array(weights) / np.sum(weights)
 
     priors = PRIORS | ({"threshold": br.Prior("Normal", mu=0.3, sigma=0.4)} if given else {})
-    fit = br.SETAR(delay=(1, 2), trim=0.25, priors=priors).fit(y, draws=4000, **QUIET)
+    with pytest.warns(br.IdentificationWarning):  # so few rows leave every split in doubt
+        fit = br.SETAR(delay=(1, 2), trim=0.25, priors=priors).fit(y, draws=4000, **QUIET)
     delay, cut = (fit.idata.posterior[name].to_numpy().ravel() for name in ("delay", "threshold"))
     for (d, low, *_), chance in zip(every, weights.reshape(-1, 50).sum(axis=1), strict=True):
         delayed = y[2 - d : -d]

@@ -128,6 +128,7 @@ def test_the_search_finds_the_best_split(switching_sigma, seasonal, order):
     assert fit.loglik == pytest.approx(loglik)
 
 
+@pytest.mark.filterwarnings("ignore:The data do not support 3")  # true, and beside the point
 def test_a_grid_with_refinement_finds_what_every_pair_does(monkeypatch):
     model = br.SETAR(regimes=3, order=2, delay=2, trim=0.1)
     full = model.fit(lynx(), method="mle")

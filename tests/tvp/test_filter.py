@@ -144,7 +144,10 @@ def test_forecast_variance_is_the_closed_form(dynamics):
     ]
     params |= {"persistence": phi, "state_mean": oracle["mean"]} if oracle else {}
     draws = (
-        br.TVP(dynamics=dynamics).fix(y, params, x).forecast(4, draws=200_000, random_seed=1).draws
+        br.TVP(dynamics=dynamics)
+        .fix(y, params, x[:20])
+        .forecast(4, x[20:], draws=200_000, random_seed=1)
+        .draws
     )
     np.testing.assert_allclose(draws.var("sample"), variance, rtol=0.012)
     np.testing.assert_allclose(draws.mean("sample"), (design * mean).sum(axis=1)[20:], atol=0.012)
