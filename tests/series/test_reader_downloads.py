@@ -188,6 +188,7 @@ SPACED = {
     "times": "time y\n2020-01-01 00:00 5\n2020-02-01 00:00 6\n2020-03-01 00:00 7",
     "ruled": "date     y\n-------  ---\n2020-01  5,0\n2020-02  6,0\n2020-03  7,0\n\nSource: a b c",
     "blank cells": "date      x x   y\n2020-01         5\n2020-02   1.5   6\n2020-03   2.5   7",
+    "flagged": "yyyy  mm   y\n2020   1   5\n2020   2   6\n2020   3   7  Provisional",
     "from R": '"date" "y"\n"1" 2020-01-01 5\n"2" 2020-02-01 6\n"3" 2020-03-01 7',
     "from pandas": pd.DataFrame({"y": [5, 6, 7]}, pd.Index(MONTHS, name="date")).to_string(),
     "words": "date     at    y\n2020-01  A B   5\n2020-02  A B   6\n2020-03  Rome  7",
@@ -199,6 +200,8 @@ DESCRIBED = {
     "a dated record": "start,rows\n2020-01-01,3\n\n" + rows(5, 6, 7),
     "pairs": "Station,Kew\nFrom,2020-01-01\nTo,2020-03-01\nHeight,25\n" + rows(5, 6, 7),
     "years below": rows(5, 6, 7) + "\nYearly\ndate,y\n2020,18\n2021,20",
+    "more years below": rows(5, 6, 7) + "\nyear,y\n" + "\n".join(f"{2000 + i},1" for i in range(9)),
+    "places below": rows(5, 6, 7) + "\nRegion,Share\nNorth,1\nSouth,2",
     "a remark": "date,y,z\n2020-01,5,\n\n,,revised\n2020-02,6,\n2020-03,7,",
 }
 

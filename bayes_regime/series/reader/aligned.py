@@ -45,7 +45,7 @@ def split_aligned(content: str) -> list[tuple[str, ...]]:
             rows.append(_heading(line, width, spans))
         elif len(pieces[i]) == width:
             rows.append(tuple(map(_cell, pieces[i])))
-        elif placed := _placed(pieces[i], spans):
+        elif placed := _placed(_without_remark(pieces[i], spans), spans):
             rows.append(placed)
         elif len(pieces[i]) == 1 or not _is_value(_cell(pieces[i][0])):
             rows.append(_heading(line, width, []))
@@ -125,6 +125,11 @@ def _placed(pieces: Pieces, spans: list[Span]) -> tuple[str, ...]:
             return ()
         cells[under[0]] = _cell(piece)
     return tuple(cells)
+
+
+def _without_remark(pieces: Pieces, spans: list[Span]) -> Pieces:
+    """A word beyond the last column, such as "Provisional", is no cell."""
+    return [p for p in pieces if not (spans and p.start() > spans[-1][1] and p[0].isalpha())]
 
 
 def _heading(line: str, width: int, spans: list[Span]) -> tuple[str, ...]:

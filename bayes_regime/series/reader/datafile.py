@@ -118,7 +118,7 @@ class DataFile:
                 f"Each id has several columns of numbers: {listing(variables)}. Choose one with "
                 f"{spelled('column', 'NAME')}."
             )
-        return of_variable(self._table, variables[0]) if any(variables) else columns
+        return of_variable(self._table, str(variables[0])) if any(variables) else columns
 
     def _besides(self, names: Sequence[str]) -> list[Column]:
         table = self._table

@@ -165,10 +165,11 @@ def _part_field(fields: list[Field]) -> Field | None:
         for field in fields:
             if words.names_unit(field.title, unit) and field.mostly(is_small):
                 return field
-    # "mm" is more often a unit, but not before "dd".
+    # "mm" is more often a unit, but not after "yyyy" or before "dd".
     for field, following in pairwise(fields):
-        if (fold(field.title), fold(following.title)) == ("mm", "dd"):
-            return field
+        pair = fold(field.title), fold(following.title)
+        if pair in (("mm", "dd"), ("yyyy", "mm")):
+            return field if pair[0] == "mm" else following
     labelled = [field for field in fields if _holds_parts(field)]
     periods = [f for f in fields if fold(f.title).startswith("period") and f.mostly(is_small)]
     return next(iter(labelled + periods), None)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bayes_regime.errors import InputError
 from bayes_regime.series.reader import words
@@ -11,6 +11,7 @@ from bayes_regime.series.reader.grid import (
     HEAD,
     Cell,
     Grid,
+    Row,
     check_size,
     fill_forward,
     fold,
@@ -76,6 +77,12 @@ def find_heading(grid: Grid, filled: list[int]) -> Heading:
     first = _first_clean(shape, rows)
     header = _header(shape, rows[:first])
     start = _start(shape, rows, first, header)
+    earlier = [i for i, row in enumerate(rows[:start]) if _is_dated_row(grid.rows[row])]
+    if (
+        len(earlier) > 1 and header is not None and rows[earlier[-1]] < header
+    ):  # the shape was that of a longer table, below the first
+        heading = find_heading(grid, rows[: earlier[-1] + 1])
+        return replace(heading, below=[*heading.below, *rows[earlier[-1] + 1 :]])
     end = len(rows) if header is None else _end(shape, rows, start, header)
     if end - start == 1 and len(rows) - end > 3:  # one record that describes the table below it
         note_rows(grid, rows[:end], "metadata")
@@ -93,6 +100,11 @@ def _names(titles: list[str]) -> list[str]:
 
 def _is_value(cell: Cell) -> bool:
     return is_number(cell) or parse(cell) is not None
+
+
+def _is_dated_row(cells: Row) -> bool:
+    stamp = parse(cells[0])
+    return bool(stamp and stamp.year) and any(map(is_number, cells[1:]))
 
 
 def _is_faulty_number(cell: Cell) -> bool:
@@ -212,7 +224,8 @@ def _is_heading(shape: _Shape, row: int, header: int, apart: bool) -> bool:
     if key == "":
         return apart and shape.grid.cell(header, shape.key) == ""
     alike = key == shape.grid.cell(header, shape.key) or words.names_dates(key)
-    return alike or (apart and not shape.dated)
+    undated = row + 1 < len(shape.grid.rows) and not shape.has_key(row + 1)
+    return alike or (apart and (undated or not shape.dated))
 
 
 def _continues(shape: _Shape, header: int, rows: list[int], row: int) -> bool:
