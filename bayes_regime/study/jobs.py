@@ -27,6 +27,7 @@ from bayes_regime.study.recipe import Recipe, data_file
 from bayes_regime.study.report import labelled
 from bayes_regime.study.source import Source
 
+Files = dict[str, Callable[[Path], Any]]  # names, and how to write each
 _MOST_NOTES = 30
 
 
@@ -35,7 +36,7 @@ class Outcome:
     """Nothing is printed until the files are written, so a closed pipe cannot cost them."""
 
     paragraphs: list[str] = field(default_factory=list)
-    files: dict[str, Callable[[Path], Any]] = field(default_factory=dict)  # and how to write each
+    files: Files = field(default_factory=dict)
 
     def __add__(self, other: "Outcome") -> "Outcome":
         return Outcome(self.paragraphs + other.paragraphs, self.files | other.files)
@@ -59,8 +60,7 @@ def run_recipe(recipe: Recipe, n_jobs: int | None, taken: Iterable[str]) -> Outc
         f"The forecast assumes {name} = {listing(f'{v:g}' for v in x[: None if np.ptp(x) else 1])}"
         for name, x in zip(observations.exog, ahead.regressors.T, strict=True)
     ]
-    shown = _notes(note for note in observations.notes if not _is_in(note, str(fit)))
-    return _heading(recipe) + shown + _of_fit(fit) + _lines(assumed) + _of_forecast(forecast)
+    return _heading(recipe) + _of_fit(fit) + _lines(assumed) + _of_forecast(forecast)
 
 
 def run_many(recipe: Recipe, n_jobs: int | None, scheduler: str | None) -> Outcome:
@@ -193,7 +193,8 @@ def _dask_client(address: str) -> Any:
 
 
 def _of_fit(fit: Fit) -> Outcome:
-    shown, files = [str(fit)], {"fit.nc": fit.save}
+    shown = [str(fit)]
+    files: Files = {"fit.nc": fit.save}
     files["summary.csv"] = _csv(fit.summary().rename_axis("parameter"))
     if fit.method == "bayes":
         check = fit.cross_check()
@@ -226,10 +227,6 @@ def _notes(notes: Iterable[str]) -> Outcome:
     if len(notes) > _MOST_NOTES:  # each of many series may have its own
         notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more notes like these."]
     return _lines(line for note in notes for line in wrapped(note))
-
-
-def _is_in(note: str, printed: str) -> bool:
-    return " ".join(note.split()) in " ".join(printed.split())
 
 
 def _lines(lines: Iterable[str]) -> Outcome:
