@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ from bayes_regime.series.reader.table import (
     values_or_empty,
 )
 from bayes_regime.series.reader.timeline import Timeline, column_of, dated, holds
+
+
+class _Parts(NamedTuple):
+    heading: Heading
+    values: list[Field]
+    ids: list[Field]
+    dates: DateColumns
 
 
 def find_ids(grid: Grid, fields: Sequence[Field], line: Timeline) -> list[Field]:
@@ -62,7 +70,7 @@ def read_long(
     """A column for each id and each of ``fields``. Each id keeps its own dates."""
     kinds = {field.index: holds(field, field.cells) for field in fields}
     shown = _values(fields, kinds)
-    members = _members(grid, heading, shown, ids, dates, options)
+    members = _members(grid, _Parts(heading, shown, ids, dates), options)
     columns = []
     for member, line in members.items():
         tags = [f for f in fields if kinds[f.index] == TEXT] + ids
@@ -94,22 +102,16 @@ def _values(fields: list[Field], kinds: dict[int, str]) -> list[Field]:
     return found
 
 
-def _members(
-    grid: Grid,
-    heading: Heading,
-    values: list[Field],
-    ids: list[Field],
-    dates: DateColumns,
-    options: Options,
-) -> dict[str, Timeline]:
+def _members(grid: Grid, parts: _Parts, options: Options) -> dict[str, Timeline]:
     """Dates are settled for the whole table, and failing that for each id alone."""
+    heading, values, ids, dates = parts
     trial = replace(grid, notes=[])
     try:
         line = dated(trial, heading, values, dates, options)
     except InputError:
         line = None
     if line is None or line.has_summaries:
-        return _dated_apart(grid, heading, values, ids, dates, options)
+        return _dated_apart(grid, parts, options)
     grid.notes += trial.notes
     groups = _positions(grid, ids, line.rows)
     if "" in groups:
@@ -117,15 +119,9 @@ def _members(
     return {member: line.only(positions) for member, positions in groups.items()}
 
 
-def _dated_apart(
-    grid: Grid,
-    heading: Heading,
-    values: list[Field],
-    ids: list[Field],
-    dates: DateColumns,
-    options: Options,
-) -> dict[str, Timeline]:
+def _dated_apart(grid: Grid, parts: _Parts, options: Options) -> dict[str, Timeline]:
     """One id's faulty date, or its other frequency, then costs no other id its rows."""
+    heading, values, ids, dates = parts
     members = {}
     for member, at in _positions(grid, ids, heading.body).items():
         part = replace(heading, body=[heading.body[i] for i in at])
