@@ -1,10 +1,11 @@
-"""How often the default MSAR search misses the maximum that ten times the effort finds.
+"""How often the default MSAR search misses the maximum that ten times the starts find.
 
     python -m benchmarks.search [first seed]
 
 A miss is a log-likelihood more than 0.1 below the best known, once both have paid for any regime
-that fits a handful of rows exactly. The best known is that of ten times the starts and moves,
-or of a climb from the true parameters. The worlds share no code with the library.
+that fits a handful of rows exactly. The best known is that of ten times the starts, followed by
+moves of their own, or of a climb from the true parameters.
+The worlds share no code with the library.
 """
 
 import sys
@@ -61,7 +62,7 @@ def shortfall(regimes, seed):
     return max(found, *(optimum.merit for optimum in rivals)) - found, seconds
 
 
-def main(first=1000):
+def main(first=2000):
     rows = []
     for regimes in (3, 4):
         gaps, seconds = np.transpose([shortfall(regimes, first + i) for i in range(CASES)])

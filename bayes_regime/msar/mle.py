@@ -4,6 +4,7 @@ Three or more regimes have many more maxima, so the search goes on by moves from
 """
 
 from collections.abc import Iterable
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from bayes_regime.msar.filter import Filtered
 from bayes_regime.msar.layout import MSARLayout
 from bayes_regime.msar.starts import Starts
 
-_STARTS, _EM_STEPS, _FINALISTS, _MOVES = 12, 3, 8, 8
-_CHEAP = 20_000  # filter cells in all; beyond that the moves are fewer, down to a tenth
+_STARTS, _EM_STEPS, _FINALISTS, _MOVES = 12, 3, 8, 4
+_CHEAP = 6_000  # filter cells in all; beyond that the moves are fewer, down to a tenth
 _NARROW = 0.3  # a scale, as a share of the others
 
 
@@ -29,7 +30,7 @@ class Optimum(NamedTuple):
 def local_optima(problem: MSARLayout, given: Array | None = None, effort: int = 1) -> list[Optimum]:
     """Best first. With ``given``, the one optimum that it leads to.
 
-    ``effort`` multiplies the starts, the climbs and the moves.
+    ``effort`` multiplies the starts, and the climbs from them.
     """
     em, extra = EM(problem), problem.model.regimes - 1
 
@@ -50,12 +51,17 @@ def local_optima(problem: MSARLayout, given: Array | None = None, effort: int = 
     if extra < 2:
         return optima
     moves = starts.shaken, starts.split, starts.reseeded, starts.scattered
-    share = np.clip(_CHEAP / (problem.cells * len(problem.scored)), 0.1, 1)
-    for turn in range(int(effort * share * _MOVES * min(extra, 3) ** 3)):
+    for turn in range(_move_count(problem)):
         optima = _peaks(optima)
         parent = optima[min(starts.rng.geometric(0.3), len(optima)) - 1]
         optima.append(top(run(moves[turn % len(moves)](parent.theta), 1)))
     return _peaks(optima)[:most]
+
+
+def _move_count(problem: MSARLayout) -> int:
+    """Maxima multiply with the regimes, and with the kinds of parameter that switch."""
+    wanted = _MOVES * min(problem.model.regimes - 1, 3) ** 3 * comb(len(problem.switching) + 1, 2)
+    return int(wanted * np.clip(_CHEAP / (problem.cells * len(problem.scored)), 0.1, 1))
 
 
 def _ranked(optima: Iterable[Optimum]) -> list[Optimum]:
