@@ -1,6 +1,7 @@
 """Bootstrap tests of the number of regimes, in batches with seeds of their own."""
 
 import itertools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.arrays import Array
-from bayes_regime.errors import InputError
+from bayes_regime.core.problem import Problem
+from bayes_regime.errors import InputError, OutlierWarning
 from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_DRAWS, whole_number
+from bayes_regime.series.calendar import show_dates
+from bayes_regime.stats.caveats import wild_rows
 
 _BATCH = 50
 
@@ -33,13 +37,32 @@ def linearity_table(
     rows = {}
     for pair in itertools.combinations(range(1, regimes + 1), 2):
         statistic, arguments = test(*pair)
+        name = "{}v{}".format(*pair)
+        if np.isnan(statistic):
+            rows[name] = statistic, np.nan
+            continue
         tasks = [
             (*arguments, min(_BATCH, n_boot - start), np.random.default_rng([seed, *pair, start]))
             for start in range(0, n_boot, _BATCH)
         ]
-        name = "{}v{}".format(*pair)
         parts = run_all(replicates, tasks, n_jobs=n_jobs, label=name, progressbar=progressbar)
-        drawn = np.concatenate(parts)
-        # The observed series counts as one replicate, so p is never zero.
-        rows[name] = statistic, (1 + (drawn >= statistic).sum()) / (1 + np.isfinite(drawn).sum())
+        rows[name] = statistic, _p_value(statistic, np.concatenate(parts))
     return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "p_value"])
+
+
+def warn_of_a_wild_value(problem: Problem) -> None:
+    """No replicate has one, so the test rejects. More than a few may be a regime."""
+    wild = wild_rows(problem.linear.residuals())
+    if 0 < len(wild) <= 3:
+        date = show_dates(problem.design.dates[problem.scored][wild[:1]])
+        message = (
+            f"The wild value at {date} can pass for a regime, so a small p-value may be due to it "
+            "alone. Test again with it corrected or set to NaN."
+        )
+        warnings.warn(OutlierWarning(message), stacklevel=6)
+
+
+def _p_value(statistic: float, drawn: Array) -> float:
+    """The observed series counts as one replicate, so p is never zero."""
+    drawn = drawn[~np.isnan(drawn)]
+    return (1 + (drawn >= statistic).sum()) / (1 + len(drawn)) if len(drawn) else np.nan

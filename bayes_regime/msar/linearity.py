@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_regime.arrays import Array, Params, as_draws, take
+from bayes_regime.core.bootstrap import warn_of_a_wild_value
 from bayes_regime.core.simulation import replicate
 from bayes_regime.series.design import Design
 
@@ -36,10 +37,12 @@ def linear_problem(problem: MSARProblem) -> MSARProblem:
 
 def statistic(problem: MSARProblem, null: int, alternative: int) -> float:
     small, large = (with_regimes(problem, k).optima[0].merit for k in (null, alternative))
-    return max(2 * (large - small), 0.0)
+    return max(2 * (large - small), 0.0) if np.isfinite([small, large]).all() else np.nan
 
 
 def null_estimate(problem: MSARProblem, null: int) -> Params:
+    if null == 1 and problem.model.errors == "normal":
+        warn_of_a_wild_value(problem)
     return with_regimes(problem, null).estimate.params
 
 

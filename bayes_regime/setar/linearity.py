@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_regime.arrays import Array, Params, as_draws, take
+from bayes_regime.core.bootstrap import warn_of_a_wild_value
 from bayes_regime.core.simulation import replicate
 from bayes_regime.series.design import Design
 from bayes_regime.setar.mle import Search
@@ -64,6 +65,7 @@ def null_model(problem: SETARProblem, null: int) -> tuple[Any, Params, Array]:
     two = max(problems, key=lambda each: each.estimate.history[-1][1])
     space, params = two.default_space, two.estimate.params
     if null == 1:
+        warn_of_a_wild_value(problem)
         columns = np.column_stack([two.own_columns, two.linear.season])
         size, theta = np.abs(columns).max(axis=0), space.pack(params)
         coefficients = np.linalg.lstsq(columns / size, two.linear.z)[0] / size

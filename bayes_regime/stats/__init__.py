@@ -2,7 +2,8 @@
 
 Every function takes a Series, an array or a list, in time order, and leaves it unchanged. Missing
 values at either end are trimmed. One inside is a gap: its neighbours are never joined. Results do
-not depend on the units of the series, and a simulated p-value is the same on every call.
+not depend on the units of the series, and a simulated p-value is the same on every call. Where a
+wild value, a season or persistence would cost a test its size, its conclusion says so.
 """
 
 from bayes_regime.stats.breaks import BreakResult, structural_break

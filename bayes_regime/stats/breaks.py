@@ -2,8 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import pairwise
 from numbers import Real
 
 import numpy as np
@@ -12,6 +10,8 @@ from numpy.typing import ArrayLike
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
 from bayes_regime.series.calendar import show_date
+from bayes_regime.stats.break_null import explained_by_split, simulated_p_value
+from bayes_regime.stats.caveats import leftover_pattern, wild_value
 from bayes_regime.stats.inputs import read, require
 from bayes_regime.stats.regression import (
     EXACT_FIT,
@@ -20,13 +20,12 @@ from bayes_regime.stats.regression import (
     complete_rows,
     lagged,
     noise,
+    project_out,
     require_room,
     standardize,
+    with_gaps,
 )
 from bayes_regime.stats.result import TestResult, bound_note, conclude
-
-PATHS = 9_999
-MAX_STEPS = 1_000  # a finer grid hardly raises a path's maximum
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,10 +43,9 @@ def structural_break(y: ArrayLike, *, lags: int = 1, trim: float = 0.15) -> Brea
 
         F = (SSR0 - SSR1) / (SSR1 / (n - 2k))
 
-    which is k times Chow's F, the scale of Andrews' tables. The p-value allows for the search, by
-    simulating the limiting process, and is never below 0.0001. It assumes a stationary series
-    with a constant error variance, and is too small near a unit root: on 200 rows with an AR
-    coefficient of 0.9, the 5% test rejects about 16% of the time.
+    which is k times Chow's F, the scale of Andrews' tables. The p-value allows for the search
+    and for persistence: it comes from up to 9,999 series of the fitted AR, corrected for bias and
+    driven by its own shuffled residuals. It assumes independent errors with a constant variance.
 
     >>> import numpy as np
     >>> from bayes_regime import stats
@@ -68,11 +66,16 @@ def structural_break(y: ArrayLike, *, lags: int = 1, trim: float = 0.15) -> Brea
 
     span = basis(lagged(z, rows, lags))
     k = span.shape[1]
-    shares = _explained_by_split(span, noise(z[rows], span), edge)
-    share = float(shares.max())
+    errors = noise(z[rows], span)
+    shares = explained_by_split(np.column_stack([span * np.sqrt(n), errors / errors.std()]), edge)
+    share, first = max(float(shares.max()), 0.0), edge + int(shares.argmax())
     statistic = (n - 2 * k) * share / max(1 - share, EXACT_FIT)
-    p_value = _p_value(statistic, k, n, edge)
-    date = series.index[rows].tolist()[edge + shares.argmax()]
+    p_value, least = simulated_p_value(statistic, z, rows, lags, trim)
+    # A break would itself leave a pattern in the errors of one fit.
+    parts = slice(first), slice(first, None)
+    left = np.concatenate([project_out(errors[part], basis(span[part])) for part in parts])
+    doubts = wild_value(left, series.index[rows]), leftover_pattern(with_gaps(left, rows))
+    date = series.index[rows].tolist()[first]
     return BreakResult(
         name="Structural break (sup-F)",
         statistic=statistic,
@@ -82,47 +85,8 @@ def structural_break(y: ArrayLike, *, lags: int = 1, trim: float = 0.15) -> Brea
             p_value,
             "a structural break",
             f"the likeliest date for one is {show_date(date)}",
-            bound_note(p_value, 1 / (PATHS + 1), np.inf),
+            bound_note(p_value, least, np.inf),
+            *(doubts if left.var() > EXACT_FIT * errors.var() else ()),
         ),
         date=date,
     )
-
-
-def _explained_by_split(span: np.ndarray, residuals: np.ndarray, edge: int) -> np.ndarray:
-    """Return 1 - SSR1 / SSR0 for a first part of ``edge``, ..., ``n - edge`` rows.
-
-    With orthonormal regressors x, and running sums A of x x' and s of x e, the second part has
-    I - A and -s. The two fits then gain s' A^-1 s + s' (I - A)^-1 s = s' (A (I - A))^-1 s.
-    """
-    splits = slice(edge - 1, len(span) - edge)
-    moments = np.cumsum(span[:, :, None] * span[:, None, :], axis=0)[splits]
-    scores = np.cumsum(span * residuals[:, None], axis=0)[splits]
-    sizes, directions = np.linalg.eigh(moments)
-    weights = sizes * (1 - sizes)
-    weights[weights < 1e-12] = np.inf  # a lag that is flat in one part gains nothing there
-    gains = np.einsum("ti,tij->tj", scores, directions) ** 2 / weights
-    return gains.sum(axis=1) / (residuals @ residuals)
-
-
-def _p_value(statistic: float, k: int, n: int, edge: int) -> float:
-    from scipy.stats import chi2, f
-
-    # The limit takes the variance as known; matching tail areas corrects for estimating it.
-    equivalent = chi2.isf(f.sf(statistic / k, k, n - 2 * k), k)
-    return float((1 + np.sum(_null_maxima(k, n, edge) >= equivalent)) / (PATHS + 1))
-
-
-@lru_cache(maxsize=64)
-def _null_maxima(k: int, n: int, edge: int) -> np.ndarray:
-    """Draw the maximum of |B(t)|^2 / (t (1 - t)), for a Brownian bridge B in k dimensions.
-
-    The process is Markov with noncentral chi-square steps, so its cost does not grow with k.
-    """
-    rng = np.random.default_rng(0)
-    times = np.linspace(edge, n - edge, min(n - 2 * edge + 1, MAX_STEPS)) / n
-    highest = current = rng.chisquare(k, PATHS)
-    for earlier, later in pairwise(times / (1 - times)):
-        memory = earlier / later  # the squared correlation between the two times
-        current = (1 - memory) * rng.noncentral_chisquare(k, current * memory / (1 - memory))
-        highest = np.maximum(highest, current)
-    return highest

@@ -1,6 +1,7 @@
 """Permutation entropy: how evenly a series uses the possible patterns of rises and falls."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import factorial, log
 from typing import Literal
 
@@ -43,7 +44,8 @@ def permutation_entropy(
     ``normalize="observed"`` divides by the log of the number seen instead, as R's pdc does.
 
     The null is independent, identically distributed values. The p-value comes from 999 shuffles
-    (199 above 5,000 rows), in each of which m is chosen again.
+    (199 above 5,000 rows), in each of which m is chosen again. Shuffles that tie with the series
+    are ranked by their entropy at the other dimensions.
 
     >>> import numpy as np
     >>> from bayes_regime import stats
@@ -55,17 +57,20 @@ def permutation_entropy(
     one_of("normalize", normalize, ["factorial", "observed"])
     tried = DIMENSIONS if dimension is None else (whole_number("dimension", dimension, 2, 7),)
     ranks = _ranks(read(y, "y", minimum=10).to_numpy())
-    starts = {m: complete_rows(ranks, m - 1) - (m - 1) for m in tried}
+    starts = _windows(ranks, tried)
     require(
         len(starts[max(tried)]),
         8,
         f"complete windows of {max(tried)} values in y",
         "Use a smaller dimension, or give a longer series with fewer gaps.",
     )
-    entropies = pd.Series(_entropies(ranks, starts, normalize), index=tried, name="entropy")
+    found = _entropies(ranks, starts, normalize)
+    entropies, score = pd.Series(found, index=tried, name="entropy"), _score(found)
     statistic, chosen = float(entropies.min()), int(entropies.idxmin())
-    shuffled = _shuffled_minima(ranks, starts, normalize)
-    p_value = float((1 + np.sum(shuffled <= statistic + ROUNDING)) / (len(shuffled) + 1))
+    # Sorted, since the shuffles of any series with these ties and gaps are the same.
+    ranks[~np.isnan(ranks)] = np.sort(ranks[~np.isnan(ranks)])
+    shuffled = _shuffled_scores(ranks.tobytes(), tried, normalize)
+    p_value = float((1 + np.sum(shuffled <= score + ROUNDING)) / (len(shuffled) + 1))
     return EntropyResult(
         name="Permutation entropy",
         statistic=statistic,
@@ -90,6 +95,16 @@ def _ranks(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), np.nan, ranks)
 
 
+def _windows(values: np.ndarray, tried: tuple[int, ...]) -> dict[int, np.ndarray]:
+    """Return the first row of each complete window, by dimension."""
+    return {m: complete_rows(values, m - 1) - (m - 1) for m in tried}
+
+
+def _score(entropies: list[float]) -> float:
+    """Return the least entropy, with ties broken: on a short series most shuffles tie."""
+    return min(entropies) + 1e-8 * sum(entropies)
+
+
 def _entropies(values: np.ndarray, starts: dict[int, np.ndarray], normalize: str) -> list[float]:
     """Return the entropy for each m in ``starts``, over the windows that begin at those rows.
 
@@ -110,15 +125,16 @@ def _entropies(values: np.ndarray, starts: dict[int, np.ndarray], normalize: str
     return entropies
 
 
-def _shuffled_minima(
-    values: np.ndarray, starts: dict[int, np.ndarray], normalize: str
-) -> np.ndarray:
-    """Return the least entropy of each shuffle. The gaps stay where they are."""
+@lru_cache(maxsize=8)
+def _shuffled_scores(ranks: bytes, tried: tuple[int, ...], normalize: str) -> np.ndarray:
+    """Return the score of each shuffle. The gaps stay where they are."""
+    values = np.frombuffer(ranks)
+    starts = _windows(values, tried)
     rng = np.random.default_rng(0)
     present = ~np.isnan(values)
     shuffled = values.copy()
-    minima = []
+    scores = []
     for _ in range(999 if len(values) <= 5_000 else 199):
         shuffled[present] = rng.permutation(values[present])
-        minima.append(min(_entropies(shuffled, starts, normalize)))
-    return np.array(minima)
+        scores.append(_score(_entropies(shuffled, starts, normalize)))
+    return np.array(scores)

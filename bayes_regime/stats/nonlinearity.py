@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import whole_number
+from bayes_regime.stats.caveats import leftover_pattern, persistent, wild_value
 from bayes_regime.stats.inputs import read, require
 from bayes_regime.stats.regression import (
     EXACT_FIT,
@@ -21,6 +22,7 @@ from bayes_regime.stats.regression import (
     project_out,
     require_room,
     standardize,
+    with_gaps,
 )
 from bayes_regime.stats.result import TestResult, conclude
 
@@ -49,12 +51,16 @@ def terasvirta(y: ArrayLike, *, lags: int = 1, kind: Literal["F", "chisq"] = "F"
 
     lags = whole_number("lags", lags, 1, MAX_LAGS)
     one_of("kind", kind, ["F", "chisq"])
-    z = standardize(read(y, "y", minimum=8))
+    series = read(y, "y", minimum=8)
+    z = standardize(series)
     rows = complete_rows(z, lags)
     terms = comb(lags + 3, 3)  # the constant, the lags and their products
     require(len(rows), terms + 3, f"complete rows in y for {terms} terms", FEWER_LAGS)
     require_room(len(rows) * terms)
-    ratio, m = _improvement(z[rows], lagged(z, rows, lags))
+    before, after, m = _errors(z[rows], lagged(z, rows, lags))
+    ratio = 1 / max(float(after.var() / before.var()), EXACT_FIT)
+    doubts = [wild_value(before, series.index[rows]), persistent("test the changes", z, above=0.87)]
+    doubts += [leftover_pattern(with_gaps(after, rows))] if ratio < 1 / EXACT_FIT else []
 
     df: int | tuple[int, int]
     if kind == "F":
@@ -70,12 +76,12 @@ def terasvirta(y: ArrayLike, *, lags: int = 1, kind: Literal["F", "chisq"] = "F"
         statistic=statistic,
         p_value=p_value,
         df=df,
-        conclusion=conclude(p_value, "nonlinearity in the mean"),
+        conclusion=conclude(p_value, "nonlinearity in the mean", *doubts),
     )
 
 
-def _improvement(target: np.ndarray, past: np.ndarray) -> tuple[float, int]:
-    """Return SSR0 / SSR1, and the number of products that are not redundant."""
+def _errors(target: np.ndarray, past: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the errors without and with the products, and how many of those are not redundant."""
     products = [
         past[:, factors].prod(axis=1)
         for degree in (2, 3)
@@ -89,5 +95,4 @@ def _improvement(target: np.ndarray, past: np.ndarray) -> tuple[float, int]:
             "y takes so few distinct values that any function of its lags is linear. "
             "Use this test on a measured series."
         )
-    left = project_out(before, cubic).var() / before.var()
-    return 1 / max(float(left), EXACT_FIT), added
+    return before, project_out(before, cubic), added

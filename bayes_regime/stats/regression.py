@@ -34,6 +34,13 @@ def lagged(values: np.ndarray, rows: np.ndarray, lags: int) -> np.ndarray:
     return values[rows[:, None] - np.arange(1, lags + 1)]
 
 
+def with_gaps(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the values at those positions, with NaN between them."""
+    spaced = np.full(rows[-1] + 1, np.nan)
+    spaced[rows] = values
+    return spaced
+
+
 def basis(regressors: np.ndarray) -> np.ndarray:
     """Return orthonormal columns that span a constant, which is first, and the regressors."""
     n = len(regressors)

@@ -3,16 +3,26 @@
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.stats.caveats import persistent, wild_value
 from bayes_regime.stats.descriptive import autocorrelations
 from bayes_regime.stats.inputs import numbers, read, read_beside, require, require_variation
-from bayes_regime.stats.regression import EXACT_FIT, FEWER_LAGS, basis, noise, standardize
+from bayes_regime.stats.regression import (
+    EXACT_FIT,
+    FEWER_LAGS,
+    basis,
+    noise,
+    standardize,
+    with_gaps,
+)
 from bayes_regime.stats.result import TestResult, bound_note, conclude
 
+USE_RESIDUALS = "test the residuals of an autoregression"
 FIRST_ORDER = {
     "two-sided": "first-order autocorrelation",
     "greater": "positive first-order autocorrelation",
@@ -64,8 +74,10 @@ def jarque_bera(e: ArrayLike) -> TestResult:
     """
     import scipy.stats
 
-    statistic, p_value = scipy.stats.jarque_bera(standardize(read(e, "e", minimum=5).dropna()))
-    return _result("Jarque-Bera", statistic, p_value, 2, "non-normal skewness or kurtosis")
+    z = standardize(read(e, "e", minimum=5))
+    statistic, p_value = scipy.stats.jarque_bera(z[~np.isnan(z)])
+    finding = "non-normal skewness or kurtosis"
+    return _result("Jarque-Bera", statistic, p_value, 2, finding, persistent(USE_RESIDUALS, z))
 
 
 def kolmogorov_smirnov(e: ArrayLike) -> TestResult:
@@ -82,11 +94,11 @@ def kolmogorov_smirnov(e: ArrayLike) -> TestResult:
     """
     from statsmodels.stats.diagnostic import lilliefors
 
-    z = standardize(read(e, "e", minimum=5).dropna())
-    statistic, p_value = lilliefors(z, dist="norm", pvalmethod="table")
-    bound = bound_note(p_value, 0.001, 0.99)
+    z = standardize(read(e, "e", minimum=5))
+    statistic, p_value = lilliefors(z[~np.isnan(z)], dist="norm", pvalmethod="table")
+    notes = bound_note(p_value, 0.001, 0.99), persistent(USE_RESIDUALS, z)
     name = "Kolmogorov-Smirnov (Lilliefors)"
-    return _result(name, statistic, p_value, None, "a departure from normality", bound)
+    return _result(name, statistic, p_value, None, "a departure from normality", *notes)
 
 
 def breusch_pagan(e: ArrayLike, regressors: ArrayLike, *, studentize: bool = True) -> TestResult:
@@ -107,7 +119,7 @@ def breusch_pagan(e: ArrayLike, regressors: ArrayLike, *, studentize: bool = Tru
 
     if not isinstance(studentize, bool | np.bool_):
         raise InputError(f"studentize must be True or False; got {studentize!r}.")
-    z, span, _ = _with_regressors(e, regressors)
+    z, span, rows, dates = _with_regressors(e, regressors)
     df = span.shape[1] - 1
     require(df, 1, "regressors that vary", "Give one, such as the fitted values or the time.")
     if np.var(z**2) < EXACT_FIT:
@@ -118,7 +130,9 @@ def breusch_pagan(e: ArrayLike, regressors: ArrayLike, *, studentize: bool = Tru
     design = np.column_stack([np.ones(len(z)), span[:, 1:]])
     statistic, p_value, *_ = het_breuschpagan(z, design, robust=studentize)
     finding = "a variance that moves with the regressors"
-    return _result("Breusch-Pagan", statistic, p_value, df, finding)
+    doubts = [persistent(USE_RESIDUALS, with_gaps(z, rows))]
+    doubts += [] if studentize else [wild_value(z, dates)]
+    return _result("Breusch-Pagan", statistic, p_value, df, finding, *doubts)
 
 
 def durbin_watson(
@@ -149,7 +163,7 @@ def durbin_watson(
     one_of("alternative", alternative, list(FIRST_ORDER))
     if regressors is None:
         regressors = np.empty((len(numbers(e, "e")), 0))
-    z, span, rows = _with_regressors(e, regressors)
+    z, span, rows, _ = _with_regressors(e, regressors)
     adjacent = np.diff(rows) == 1
     require(adjacent.sum(), 3, "adjacent pairs in e", "Give a longer series with fewer gaps.")
     z = noise(z, span, "e")
@@ -174,18 +188,20 @@ def correlation(a: ArrayLike, b: ArrayLike) -> TestResult:
     from scipy.stats import pearsonr
 
     numbers(b, "b")  # one column, where read_beside would take several
-    pairs = read_beside(a, "a", b, "b").dropna()
+    table = read_beside(a, "a", b, "b")
+    pairs = table.dropna()
     require(len(pairs), 3, "complete pairs of a and b")
     require_variation(pairs[0], "a")
     require_variation(pairs[1], "b")
     r, p_value = pearsonr(*standardize(pairs).T)
-    return _result("Pearson correlation", r, p_value, len(pairs) - 2, "correlation")
+    doubt = persistent("correlate their changes", *standardize(table).T)
+    return _result("Pearson correlation", r, p_value, len(pairs) - 2, "correlation", doubt)
 
 
 def _with_regressors(
     e: ArrayLike, regressors: ArrayLike
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return, for the complete rows: e standardised, a basis of the regressors, the positions."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, pd.Index]:
+    """Return, for the complete rows: e standardised, the regressors' basis, positions, labels."""
     table = read_beside(e, "e", regressors, "regressors")
     rows = np.flatnonzero(table[0].notna())
     require(len(rows), 5, "complete rows of e")
@@ -194,7 +210,7 @@ def _with_regressors(
     span = basis(values[:, 1:])
     remedy = "Use fewer regressors, or give a longer series."
     require(len(rows), span.shape[1] + 3, "complete rows of e for these regressors", remedy)
-    return standardize(values[:, 0]), span, rows
+    return standardize(values[:, 0]), span, rows, table.index[rows]
 
 
 def _durbin_watson_moments(span: np.ndarray, adjacent: np.ndarray) -> tuple[float, float]:
@@ -216,12 +232,12 @@ def _durbin_watson_moments(span: np.ndarray, adjacent: np.ndarray) -> tuple[floa
 
 
 def _result(
-    name: str, statistic: float, p_value: float, df: int | None, finding: str, note: str = ""
+    name: str, statistic: float, p_value: float, df: int | None, finding: str, *notes: str
 ) -> TestResult:
     return TestResult(
         name=name,
         statistic=float(statistic),
         p_value=float(p_value),
         df=df,
-        conclusion=conclude(p_value, finding, note),
+        conclusion=conclude(p_value, finding, *notes),
     )

@@ -1,6 +1,7 @@
 """What every test returns."""
 
 from dataclasses import dataclass
+from math import isnan, nan
 
 LEVEL = 0.05
 
@@ -9,7 +10,8 @@ LEVEL = 0.05
 class TestResult:
     """A test's statistic, its p-value, and what they mean in one sentence, at the 5% level.
 
-    ``df`` is the degrees of freedom: a number, a pair for an F test, or None.
+    ``df`` is the degrees of freedom: a number, a pair for an F test, or None. A statistic that is
+    NaN has no p-value and no verdict.
 
     >>> from bayes_regime import stats
     >>> stats.correlation([1, 2, 3, 4, 5], [2, 1, 4, 3, 5])
@@ -24,6 +26,11 @@ class TestResult:
     p_value: float
     df: int | tuple[int, int] | None = None
     conclusion: str
+
+    def __post_init__(self) -> None:
+        if isnan(self.statistic) or isnan(self.p_value):
+            object.__setattr__(self, "p_value", nan)
+            object.__setattr__(self, "conclusion", "The test is not defined on this series.")
 
     def __repr__(self) -> str:
         df = "" if self.df is None else f", df = {self.df}"

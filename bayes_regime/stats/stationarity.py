@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
 from bayes_regime.series.calendar import show_date
+from bayes_regime.stats.caveats import leftover_pattern, persistent, wild_value
 from bayes_regime.stats.inputs import read, require, require_variation
-from bayes_regime.stats.regression import FEWER_LAGS, basis, lagged, noise, standardize
+from bayes_regime.stats.regression import FEWER_LAGS, basis, lagged, noise, project_out, standardize
 from bayes_regime.stats.result import TestResult, bound_note, conclude
 
 AROUND = {"c": "a constant level", "ct": "a linear trend"}
@@ -48,16 +50,17 @@ def adf(
     from statsmodels.tsa.stattools import adfuller
 
     one_of("trend", trend, list(AROUND))
-    z, stretch = _longest_stretch(y)
+    z, dates, stretch = _longest_stretch(y)
     lags = _lags(lags, default=(len(z) - 1) ** (1 / 3))
     require(len(z), 2 * (lags + len(trend) + 1), f"unbroken values for {lags} lags", FEWER_LAGS)
-    _require_noise(z, lags + 1, trend)
+    errors = _errors(z, lags + 1, trend)
+    doubts = wild_value(errors, dates[lags + 1 :]), leftover_pattern(errors)
     statistic, p_value = _run(adfuller, z, maxlag=lags, regression=trend, autolag=None)
     return StationarityResult(
         name="Augmented Dickey-Fuller",
         statistic=statistic,
         p_value=p_value,
-        conclusion=conclude(p_value, f"stationarity around {AROUND[trend]}", stretch),
+        conclusion=conclude(p_value, f"stationarity around {AROUND[trend]}", stretch, *doubts),
         lags=lags,
     )
 
@@ -70,7 +73,8 @@ def kpss(
     The statistic is sum(S_t^2) / (n^2 s^2), where S_t is the running sum of the residuals and s^2
     their long-run variance over ``lags`` lags, by default trunc(4 (n / 100)^(1/4)). The table of
     p-values runs from 0.01 to 0.1; beyond it the p-value is a bound, and the conclusion says so.
-    A series with gaps is tested on its longest unbroken stretch.
+    A series with gaps is tested on its longest unbroken stretch. No choice of lags holds the size
+    on a stationary series that is very persistent: the test takes it for a unit root.
 
     >>> import numpy as np
     >>> from bayes_regime import stats
@@ -81,10 +85,13 @@ def kpss(
     from statsmodels.tsa import stattools
 
     one_of("trend", trend, list(AROUND))
-    z, stretch = _longest_stretch(y)
+    z, _, stretch = _longest_stretch(y)
     lags = _lags(lags, default=4 * (len(z) / 100) ** (1 / 4))
     require(len(z), lags + 2, f"unbroken values for {lags} lags", FEWER_LAGS)
-    _require_noise(z, 0, trend)
+    errors, rows = _errors(z, 0, trend), np.arange(lags, len(z))
+    doubts = [persistent("read it beside adf", errors)]
+    if 4 * lags < len(z):  # the long-run variance allows for what these lags explain
+        doubts += [leftover_pattern(project_out(errors[rows], basis(lagged(errors, rows, lags))))]
     # The conclusion says what this warning would.
     with warnings.catch_warnings(action="ignore", category=InterpolationWarning):
         statistic, p_value = _run(stattools.kpss, z, nlags=lags, regression=trend)
@@ -93,41 +100,42 @@ def kpss(
         name="KPSS",
         statistic=statistic,
         p_value=p_value,
-        conclusion=conclude(p_value, finding, bound_note(p_value, 0.01, 0.1), stretch),
+        conclusion=conclude(p_value, finding, bound_note(p_value, 0.01, 0.1), stretch, *doubts),
         lags=lags,
     )
 
 
-def _longest_stretch(y: ArrayLike) -> tuple[np.ndarray, str]:
-    """Return the longest run without a gap (the latest, in a tie), and a note if it is not all."""
+def _longest_stretch(y: ArrayLike) -> tuple[np.ndarray, pd.Index, str]:
+    """Return the longest run without a gap (the latest, in a tie), its dates, and any note."""
     series = read(y, "y", minimum=SHORTEST)
     walls = np.r_[-1, np.flatnonzero(series.isna()), len(series)]
     if len(walls) == 2:
-        return standardize(series), ""
+        return standardize(series), series.index, ""
     i = np.argsort(np.diff(walls), kind="stable")[-1]
     run = series.iloc[walls[i] + 1 : walls[i + 1]]
     span = f"{show_date(run.index[0])} to {show_date(run.index[-1])}"
     where = f"the longest unbroken stretch of y ({span})"
     require(len(run), SHORTEST, f"values in {where}", "Fill the gaps, or give a longer series.")
     require_variation(run, f"On {where}, it")
-    return standardize(run), f"because of gaps, only {where} was tested"
+    return standardize(run), run.index, f"because of gaps, only {where} was tested"
 
 
 def _lags(lags: int | None, default: float) -> int:
     return int(default) if lags is None else whole_number("lags", lags, 0, MAX_COEFFICIENTS)
 
 
-def _require_noise(z: np.ndarray, lags: int, trend: str) -> None:
-    """Refuse an exact or singular fit, where statsmodels would give a ratio of rounding errors."""
+def _errors(z: np.ndarray, lags: int, trend: str) -> np.ndarray:
+    """Return an AR's errors. Refuse an exact or singular fit, which leaves only rounding."""
     rows = np.arange(lags, len(z))
     past = lagged(z, rows, lags)
     span = basis(np.column_stack([past, rows]) if trend == "ct" else past)
-    noise(z[rows], span)
+    errors = noise(z[rows], span)
     if span.shape[1] < lags + len(trend):
         raise InputError(
             f"The first {lags} lags of y are collinear: it is flat, or repeats itself exactly, "
             f"nearly throughout. {FEWER_LAGS}"
         )
+    return errors
 
 
 def _run(test: Callable[..., Any], z: np.ndarray, **options: Any) -> tuple[float, float]:
