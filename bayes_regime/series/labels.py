@@ -67,6 +67,13 @@ def with_dates(
     return rest.set_axis(pd.Index(table.iloc[:, found[0]]))
 
 
+def on_its_clock(data: Any, calendar: Calendar | None) -> pd.Index:
+    """The index, in the zone that the reader took off it, if it must meet a fit that has one."""
+    zone, index = data.attrs.get("timezone"), data.index
+    naive = isinstance(index, pd.DatetimeIndex) and index.tz is None
+    return index.tz_localize(zone) if zone and naive and calendar and calendar.zone else index
+
+
 def as_index(
     index: pd.Index, name: str, remarks: Remarks, calendar: Calendar | None = None
 ) -> pd.Index:

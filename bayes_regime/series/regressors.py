@@ -12,7 +12,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS
 from bayes_regime.series.calendar import Calendar, show_dates
 from bayes_regime.series.containers import to_pandas
-from bayes_regime.series.labels import Remarks, as_index, with_dates
+from bayes_regime.series.labels import Remarks, as_index, on_its_clock, with_dates
 from bayes_regime.series.values import as_numbers
 
 # Each categorical column's levels, as text. The first is the base, and has no indicator.
@@ -41,7 +41,7 @@ def as_table(
         numbered = [f"x{i + 1}" for i in range(len(columns))]
         columns = next(each for each in (sources, names, numbered) if len(each) == len(columns))
     _require_unique(columns)
-    index = as_index(table.index, "exog", remarks, calendar)
+    index = as_index(on_its_clock(table, calendar), "exog", remarks, calendar)
     checked = {}
     for name, (_, column) in zip(columns, table.items(), strict=True):
         if name in categories or (not fitted and _is_categorical(column)):

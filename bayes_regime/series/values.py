@@ -11,7 +11,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_ROWS
 from bayes_regime.series.calendar import Calendar, show_date, show_dates
 from bayes_regime.series.containers import to_pandas
-from bayes_regime.series.labels import Remarks, as_index, with_dates
+from bayes_regime.series.labels import Remarks, as_index, on_its_clock, with_dates
 
 
 def as_series(y: Any, name: str, remarks: Remarks, calendar: Calendar | None = None) -> pd.Series:
@@ -30,7 +30,7 @@ def as_series(y: Any, name: str, remarks: Remarks, calendar: Calendar | None = N
         y = _from_sequence(y, name)
     if len(y) > MAX_ROWS:
         raise InputError(f"{name} has {len(y):,} rows, above the limit of {MAX_ROWS:,}.")
-    index = as_index(y.index, name, remarks, calendar)
+    index = as_index(on_its_clock(y, calendar), name, remarks, calendar)
     values = as_numbers(y, index, name)
     if not len(values) or (np.isnan(values).all() and calendar is None):
         raise InputError(f"{name} holds no numbers.")

@@ -18,6 +18,8 @@ from bayes_regime import stats
 from bayes_regime.core.display import short
 from bayes_regime.errors import InputError
 from bayes_regime.series.calendar import show_date
+from bayes_regime.series.observations import Observations
+from bayes_regime.study.choices import adjusted
 from bayes_regime.study.scores import mape_objection
 
 _ACRONYMS = ("AIC", "AICc", "BIC", "CRPS", "ELPD", "MAE", "MAPE", "MASE", "MLE", "RMSE", "SD", "SE")
@@ -53,7 +55,7 @@ def render(analysis: Any) -> str:
         brief=analysis._brief,
         objection=mape_objection(y),
         description=stats.describe(y).to_frame("value").T,
-        tests=_series_tests(y),
+        tests=_series_tests(analysis._observations),
         notes=analysis._observations.notes,
     )
     periods = _periods(y.index, analysis.forecast.summary().index)
@@ -86,12 +88,13 @@ def _heading(name: Any) -> str:
     return spelled if spelled == "p-value" else spelled[:1].upper() + spelled[1:]
 
 
-def _series_tests(y: pd.Series) -> pd.DataFrame:
+def _series_tests(observations: Observations) -> pd.DataFrame:
+    y = observations.y
     tests: list[Callable[[], stats.TestResult]] = [
         lambda: stats.adf(y),
         lambda: stats.kpss(y),
         lambda: stats.ljung_box(y),
-        lambda: stats.terasvirta(y),
+        lambda: stats.terasvirta(adjusted(observations, None)),
         lambda: stats.permutation_entropy(y.tail(5000), normalize="observed"),
     ]
     rows = {}

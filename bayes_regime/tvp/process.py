@@ -54,7 +54,10 @@ class TVPProcess(TVPLayout):
             return super().comparable(draws, used)
         data = self.filtering(np.zeros_like(self.basis.diffuse), self.counted).data
         x, at = np.ascontiguousarray(self.basis.x), slice(self.presample, None)
-        errors = (given_start(one.run, x, used[at], rng) for one in self.passes(draws, data))
+        season = self.design.rows.season[at]
+        errors = (
+            given_start(one.run, x, season, used[at], rng) for one in self.passes(draws, data)
+        )
         return np.array([log_density(*pair)[self.counted[at]] for pair in errors])
 
     @cached_property

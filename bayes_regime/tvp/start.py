@@ -12,32 +12,35 @@ from bayes_regime.inference.jit import kernel
 
 
 @kernel
-def _reach(x: Array, gain: Array) -> Array:
-    """(row, coordinate): how much of b_0 is in each row's prediction."""
-    rows, size = x.shape
-    left, out = np.zeros((size, size)), np.zeros((rows, size))
+def _reach(x: Array, gain: Array, season: Array) -> Array:
+    """(row, column): how much of b_0, and then of each seasonal effect, is in a row's prediction."""
+    (rows, size), width = x.shape, x.shape[1] + season.shape[1]
+    left, out = np.zeros((size, width)), np.zeros((rows, width))
     for i in range(size):
         left[i, i] = 1.0
     for t in range(rows):
+        for j in range(size, width):
+            out[t, j] = season[t, j - size]
         for i in range(size):
-            for j in range(size):
+            for j in range(width):
                 out[t, j] += x[t, i] * left[i, j]
         for i in range(size):
-            for j in range(size):
+            for j in range(width):
                 left[i, j] -= gain[t, i] * out[t, j]
     return out
 
 
 def given_start(
-    run: Filtered, x: Array, used: Array, rng: np.random.Generator | None
+    run: Filtered, x: Array, season: Array, used: Array, rng: np.random.Generator | None
 ) -> tuple[Array, Array]:
     """One-step errors and their scales by row, from a ``run`` that began at exactly zero.
 
-    b_0 is drawn given the ``used`` rows. With no ``rng``, b_0 and the overall scale are those that
+    b_0 is drawn given the ``used`` rows. With no ``rng``, b_0, the seasons and the overall scale
     maximise those rows' likelihood.
     """
     scale = np.sqrt(run.variance)
-    reach, error = _reach(x, run.gain) / scale[:, None], run.error / scale
+    season = np.array(season[:, :0] if rng else season, order="C")
+    reach, error = _reach(x, run.gain, season) / scale[:, None], run.error / scale
     left, sizes, right = np.linalg.svd(reach[used], full_matrices=False)
     kept = sizes > 1e-6 * np.abs(reach).max()
     white = left.T @ error[used] + (rng.standard_normal(len(sizes)) if rng else 0.0)

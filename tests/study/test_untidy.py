@@ -105,3 +105,11 @@ def test_weights_need_an_outcome():
     test = br.backtest([br.MSAR(regimes=1)], y, horizon=2, start=100, step=4, **QUICK)
     with pytest.raises(br.InputError, match="nothing to weigh"):
         test.weights()
+
+
+def test_new_rows_read_from_a_file_keep_their_time(tmp_path):
+    hours = pd.date_range("2024-01-10", periods=60, freq="h", tz="Asia/Jakarta", name="time")
+    y = autoregression(60).set_axis(hours)
+    y.iloc[50:].tz_convert("UTC").to_csv(tmp_path / "new.csv")
+    fit = br.MSAR(regimes=1).fit(y.iloc[:50], **QUICK).update(br.read_series(tmp_path / "new.csv"))
+    assert fit.fitted().index.equals(hours[1:])
