@@ -4,7 +4,8 @@ Every number that depends on the data is a ``pm.Data`` of unknown length, so one
 serves any series and any order.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pytensor.compile.mode import Mode
 from bayes_regime.arrays import Array
 from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
+from bayes_regime.inference.guest import pytensor_turn, warning_filters_kept
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.link import Group, Link
 from bayes_regime.inference.op import LogLikelihood
@@ -23,8 +25,22 @@ from bayes_regime.inference.parameter import Parameter
 
 # NumPy as it stands: nothing is compiled.
 _INTERPRETED = Mode(linker="py", optimizer=None)  # type: ignore[arg-type]
-_OUTSIDE = {"positive": [-1e-12], "nonnegative": [-1e-12], "correlation": [-1.0001, 1.0001]}
+_SCALE = 0.0, np.inf, "above zero, such as HalfNormal"
+_RANGES = {"positive": _SCALE, "nonnegative": _SCALE, "correlation": (-1.0, 1.0, "within -1 to 1")}
 _accepted: set[Hashable] = set()  # a check costs several MLEs, and every refit would repeat it
+
+
+@contextmanager
+def without_c() -> Iterator[None]:
+    """For all our use of PyTensor: one thread at a time, in double precision, and with no C
+    compiler, which PyTensor 2 would call merely to fold a constant.
+    """
+    with (
+        pytensor_turn(),
+        warning_filters_kept(),
+        pytensor.config.change_flags(cxx="", floatX="float64"),
+    ):
+        yield
 
 
 def build_model(
@@ -33,7 +49,8 @@ def build_model(
     """``label(theta, named)`` puts the named variables' regimes in order."""
     space = link.space
     coords = {dim: list(labels) for p in space.parameters for dim, labels in p.coords.items()}
-    with pm.Model(coords=coords, check_bounds=False) as model:  # `check_prior` has done that
+    # It is no part of a model that the caller has open; `check_prior` has checked the bounds.
+    with pm.Model(coords=coords, check_bounds=False, model=None) as model:
         blocks = [_variable(group) for group in link.groups]
         data = pm.Data("packed_link", link.data), pm.Data("packed_data", likelihood.data)
         outputs: Any = LogLikelihood(likelihood.loglik.__module__)(*data, *blocks)
@@ -51,19 +68,24 @@ def _variable(group: Group) -> Any:
 
 
 def distribution(parameter: Parameter) -> Any:
-    """The prior of the free entries, outside any model."""
+    """The prior of the free entries, outside any model. Its density takes any leading axes."""
     family = parameter.prior.distribution
     if parameter.support == "simplex":
         choices = ["Dirichlet"]
     elif family == "ZeroSumNormal" and parameter.name == "season":
-        return pm.Normal.dist(**parameter.arguments(), shape=parameter.size)
+        return pm.Normal.dist(**parameter.arguments())
+    elif family == "Interpolated" or family in pm.distributions.multivariate.__all__:
+        raise InputError(
+            f"A prior for {parameter.name} takes one number for each entry and argument, which "
+            f"{family} does not. Add it as a pm.Potential to the model that build() returns."
+        )
     else:
         choices = [n for n in pm.distributions.continuous.__all__ if "Flat" not in n]
     one_of(f"the distribution of {parameter.name}", family, sorted(choices))
-    shape = parameter.shape if parameter.support == "simplex" else parameter.size
-    return getattr(pm, family).dist(**parameter.arguments(), shape=shape)
+    return getattr(pm, family).dist(**parameter.arguments())
 
 
+@without_c()
 def check_prior(parameter: Parameter) -> None:
     """Refuse a prior that PyMC cannot build, or that reaches outside the parameter's range."""
     free = np.asarray(parameter.estimated).tobytes()
@@ -72,30 +94,38 @@ def check_prior(parameter: Parameter) -> None:
         return
     given = f"The prior {parameter.prior} for {parameter.name}"
     try:
-        prior = distribution(parameter)
-        value = evaluate(pm.logp(prior, pm.distributions.distribution.support_point(prior)))
+        prior, points = distribution(parameter), _probes(parameter)
+        possible = np.isfinite(evaluate(pm.logp(prior, points)))
     except InputError:
         raise
     except (TypeError, ValueError, AssertionError) as error:
         raise InputError(f"{given} is not valid: {str(error).splitlines()[0]}") from error
-    if not np.isfinite(value).all():
+    if not (possible.all() if parameter.support == "simplex" else possible.any(axis=0).all()):
         raise InputError(f"{given} is not a proper distribution. Check its arguments.")
     if parameter.prior.distribution == "Normal" and set(parameter.prior.arguments) - {
         "mu",
         "sigma",
     }:
-        raise InputError(f"{given} must be given by mu and sigma.")
-    outside = _OUTSIDE.get(parameter.support, [])
-    for edge in outside:
-        if np.isfinite(evaluate(pm.logp(prior, np.full(parameter.size, edge)))).any():
-            need = "above zero, such as HalfNormal" if len(outside) == 1 else "within -1 to 1"
+        raise InputError(f"{given} must be given by mu, and one of sigma and tau.")
+    if parameter.support in _RANGES:
+        low, high, need = _RANGES[parameter.support]
+        if (possible & ((points < low) | (points > high))).any():
             raise InputError(f"{given} allows values that it cannot take. Use one that is {need}.")
     _accepted.add(key)
 
 
-def without_c() -> Any:
-    """PyTensor 2 would call a C compiler merely to fold a constant."""
-    return pytensor.config.change_flags(cxx="")
+def _probes(parameter: Parameter) -> Array:
+    """(point, entry): values at some of which any proper prior has a density.
+
+    PyMC's own support point will not do: a vague prior's mean overflows.
+    """
+    if parameter.support == "simplex":
+        return np.full(parameter.shape, 1 / parameter.shape[-1])
+    sizes = np.r_[0.5, 1.0001, 10.0 ** np.arange(-12, 13)]
+    common = np.r_[sizes, -sizes][:, None] * np.ones(parameter.size)
+    own = np.reshape(list(parameter.arguments().values()), (-1, parameter.size))
+    sums = (own[:, None] + own).reshape(-1, parameter.size)
+    return np.vstack([common, sums, sums / 2])
 
 
 def interpreted(inputs: list[Any], outputs: Any) -> Callable[..., Any]:
@@ -109,12 +139,14 @@ def evaluate(outputs: Any) -> Any:
     return interpreted([], outputs)()
 
 
+@without_c()
 def log_density(parameter: Parameter) -> Callable[[Array], Array]:
     """The prior's, for values (row, entry)."""
     values = pt.matrix()
     return interpreted([values], pm.logp(distribution(parameter), values - parameter.floor))
 
 
+@without_c()
 def cumulative(parameter: Parameter) -> Callable[[Array], Array]:
     """The prior's distribution function, for values (row, entry)."""
     values = pt.matrix()

@@ -7,7 +7,7 @@ saves the first one's change, and restores that if it is the last out.
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any
@@ -15,31 +15,23 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 
-class _Shared:
-    """A context that the first thread in opens, and the last one out closes."""
+class _Loans:
+    def __init__(self) -> None:
+        self.blas, self.pytensor = threading.Lock(), threading.RLock()
+        self.counting, self.filters, self.filter_users = threading.Lock(), ExitStack(), 0
 
-    def __init__(self, context: Callable[[], AbstractContextManager[Any]]) -> None:
-        self._context = context
-        self._reset()
-        if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
-            os.register_at_fork(after_in_child=self._reset)
 
-    def _reset(self) -> None:
-        self._lock, self._open, self._users = threading.Lock(), ExitStack(), 0
+_loans = _Loans()
 
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._open.enter_context(self._context())
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._open.close()
+
+def _forget() -> None:
+    """A forked process has none of its parent's threads, so none would give a lock back."""
+    global _loans
+    _loans = _Loans()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget)
 
 
 @cache
@@ -47,7 +39,36 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-one_blas_thread = _Shared(lambda: _libraries().limit(limits=1, user_api="blas"))
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Only the first thread in sets the limit: threadpoolctl lets no other restore it."""
+    with ExitStack() as stack:
+        if _loans.blas.acquire(blocking=False):
+            stack.callback(_loans.blas.release)
+            stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        yield
 
-# Also undoes what the libraries that we call leave behind, when their own contexts overlap.
-warning_filters_kept = _Shared(warnings.catch_warnings)
+
+@contextmanager
+def warning_filters_kept() -> Iterator[None]:
+    """The first thread in saves them, and the last one out restores them.
+
+    That also undoes what the libraries that we call leave behind, when their own contexts overlap.
+    """
+    loans = _loans
+    with loans.counting:
+        if not loans.filter_users:
+            loans.filters.enter_context(warnings.catch_warnings())
+        loans.filter_users += 1
+    try:
+        yield
+    finally:
+        with loans.counting:
+            loans.filter_users -= 1
+            if not loans.filter_users:
+                loans.filters.close()
+
+
+def pytensor_turn() -> AbstractContextManager[Any]:
+    """PyTensor changes its own configuration as it rewrites and compiles, so threads take turns."""
+    return _loans.pytensor

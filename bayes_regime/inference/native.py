@@ -6,7 +6,6 @@ PyTensor's disk cache.
 """
 
 import ctypes
-import hashlib
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +25,9 @@ from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 from bayes_regime.arrays import Array
 from bayes_regime.inference.graph import without_c
 from bayes_regime.inference.jit import announce_compile
+from bayes_regime.inference.kernel_op import cache_key
 from bayes_regime.inference.link import Group
+from bayes_regime.inference.stamps import stamp
 
 _DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE)
@@ -68,9 +69,10 @@ def native_density(model: pm.Model, groups: list[Group]) -> NativeDensity:
     """For a model from `graph.build_model`: its Op and its priors' families set its graph."""
     priors = [(g.family, *g.arguments, None if g.arguments else g.size) for g in groups]
     key = model.potentials[0].owner.op, *priors
-    if key not in _compiled:
-        with event.install_listener("numba:compile", _Announcer()), without_c():
-            _compiled[key] = _compile_logp(model), _c_function(_EXPAND, _copy_position)
+    with without_c():
+        if key not in _compiled:
+            with event.install_listener("numba:compile", _Announcer()):
+                _compiled[key] = _compile_logp(model), _c_function(_EXPAND, _copy_position)
     data = [np.require(shared.get_value(borrow=True), float, "C") for shared in model.data_vars]
     sizes = [group.size for group in groups]
     rows = [*zip(np.cumsum(sizes) - sizes, sizes, strict=True)]
@@ -96,7 +98,7 @@ def _compile_logp(model: pm.Model) -> Any:
         copies="\n".join(_COPY.format(out=i + 1, row=2 * i) for i in range(len(values))),
     )
     names = {"graph": graph, "pointer": _pointer, "address": _address, "carray": numba.carray}
-    key = graph_key and hashlib.sha256((graph_key + source).encode()).hexdigest()
+    key = graph_key and cache_key(graph_key, source, stamp(_compile_logp))
     wrapper = compile_numba_function_src(source, "logp", globals() | names, cache_key=key)
     return _c_function(_LOGP, wrapper)
 

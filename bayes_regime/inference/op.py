@@ -1,22 +1,17 @@
 """A likelihood kernel as a differentiable PyTensor Op, for every backend that PyMC uses."""
 
-import hashlib
 import importlib
 from typing import Any
 
-import llvmlite.binding
-import numba
 import numpy as np
 import pytensor.tensor as pt
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayes_regime.inference.jit import LOGLIK, VECTOR, address_of
+from bayes_regime.inference.jit import LOGLIK, VECTOR
+from bayes_regime.inference.kernel_op import by_symbol, cache_key
 from bayes_regime.inference.link import pull_back, to_theta
 
 # `perform`, for Numba, which needs the number of blocks spelt out.
@@ -89,32 +84,9 @@ def _numba_call(op: LogLikelihood, node: Apply, **kwargs: Any) -> tuple[Any, str
     )
     names = {
         "np": np,
-        "to_theta": _by_symbol(to_theta, VECTOR(VECTOR, VECTOR)),
-        "loglik": _by_symbol(op.loglik, LOGLIK),
-        "pull_back": _by_symbol(pull_back, VECTOR(VECTOR, VECTOR, VECTOR)),
+        "to_theta": by_symbol(to_theta, VECTOR(VECTOR, VECTOR)),
+        "loglik": by_symbol(op.loglik, LOGLIK),
+        "pull_back": by_symbol(pull_back, VECTOR(VECTOR, VECTOR, VECTOR)),
     }
     function = compile_numba_function_src(source, "log_likelihood", globals() | names)
-    return numba_njit(function), hashlib.sha256((op.module + source).encode()).hexdigest()
-
-
-def _by_symbol(kernel: Any, signature: Any) -> Any:
-    """Call a kernel through a symbol that each process resolves for itself.
-
-    Linking it into the graph would optimise its code again at every level of the graph, and would
-    leave a stale copy in PyTensor's disk cache when the kernel changes.
-    """
-    symbol = f"{kernel.__module__}.{kernel.__name__}".replace(".", "_")
-    llvmlite.binding.add_symbol(symbol, address_of(kernel, signature))
-
-    def code(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        arrays = cgutils.unpack_tuple(builder, arguments[0])
-        kind = ir.FunctionType(
-            context.get_value_type(signature.return_type), [a.type for a in arrays]
-        )
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), arrays)
-
-    @intrinsic
-    def call(typing: Any, *arrays: Any) -> Any:
-        return signature.return_type(numba.types.StarArgTuple.from_types(arrays)), code
-
-    return call
+    return numba_njit(function), cache_key(op.module, source)

@@ -1,7 +1,6 @@
 """Independent tasks on joblib, with results that do not depend on who ran them."""
 
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -10,7 +9,7 @@ import joblib
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from bayes_regime.errors import InputError, RegimeWarning
+from bayes_regime.errors import InputError
 from bayes_regime.inference.guest import one_blas_thread, warning_filters_kept
 
 T = TypeVar("T")
@@ -43,7 +42,7 @@ def run_all(
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
     results = []
     progress = Progress(*columns, console=console, transient=True, disable=not shown)
-    with warning_filters_kept(), progress:
+    with one_blas_thread(), warning_filters_kept(), progress:  # for tasks in this process's threads
         bar = progress.add_task(label, total=len(tasks))
         calls = (joblib.delayed(_isolated)(function, task) for task in tasks)
         for result in _workers(n_jobs)(calls):
@@ -64,7 +63,6 @@ def _isolated(function: Callable[..., T], task: tuple[Any, ...]) -> T:
     try:
         # The order of a threaded BLAS sum, and so its last digit, depends on the number of threads.
         with one_blas_thread(), warning_filters_kept():
-            warnings.simplefilter("ignore", RegimeWarning)
             return function(*task)
     finally:
         _muted.reset(token)

@@ -1,17 +1,19 @@
-"""nutpie's NUTS on a model from `graph.build_model`."""
+"""NUTS on a model from `graph.build_model`: nutpie's, or else PyMC's own."""
 
+import logging
+from functools import cache
 from typing import Any
 
 import joblib
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_regime.arrays import Array
 from bayes_regime.errors import InputError
 from bayes_regime.inference import stack
-from bayes_regime.inference.graph import evaluate
+from bayes_regime.inference.graph import evaluate, without_c
+from bayes_regime.inference.guest import warning_filters_kept
 from bayes_regime.inference.link import Link
 from bayes_regime.inference.native import native_density
 
@@ -28,6 +30,7 @@ _JITTER = 0.15
 _RIVAL = 3.0  # starts within this much log density of the best are all used
 
 
+@warning_filters_kept()
 def sample(
     model: pm.Model,
     link: Link,
@@ -52,30 +55,81 @@ def sample(
         rng = np.random.default_rng(chain_seed)
         return rng.choice(points) + rng.uniform(-_JITTER, _JITTER, points.shape[1])
 
-    run: Any = nutpie.sample(
-        stack.nutpie_model(density, points.shape[1], start),
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        cores=cores or min(chains, joblib.cpu_count()),
-        target_accept=target_accept,
-        seed=int(np.random.default_rng(seed).integers(2**62)),
-        progress_bar=progressbar,
-        # Coefficients are often strongly correlated, and then this takes a fraction of the steps.
-        **stack.nutpie_adaptation(low_rank=link.space.has_support("real").sum() > 2),
-        save_warmup=False,
-        blocking=False,  # blocking, nutpie would answer Ctrl-C with half a posterior
-    )
+    rng = np.random.default_rng(seed)
+    options = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    try:
+        compiled = stack.nutpie_model(density, points.shape[1], start)
+    except stack.UnknownNutpie as reason:
+        _announce_fallback(str(reason))
+        first = np.array([start(own) for own in rng.integers(2**62, size=chains)])
+        x, statistics = _by_pymc(
+            model, _split(first, link), progressbar=progressbar, random_seed=rng, **options
+        )
+    else:
+        x, statistics = _by_nutpie(
+            compiled,
+            cores=cores or min(chains, joblib.cpu_count()),
+            seed=int(rng.integers(2**62)),
+            progress_bar=progressbar,
+            # Coefficients are often strongly correlated, and then this saves most of the steps.
+            **stack.nutpie_adaptation(low_rank=link.space.has_support("real").sum() > 2),
+            **options,
+        )
+    blocks = _transformed(model, _split(x.reshape(-1, x.shape[-1]), link), "backward")
+    return link.theta(blocks).reshape(*x.shape[:2], -1), statistics
+
+
+def _by_nutpie(compiled: Any, **options: Any) -> tuple[Array, dict[str, Array]]:
+    import nutpie
+
+    # Blocking, nutpie would answer Ctrl-C with half a posterior.
+    run: Any = nutpie.sample(compiled, save_warmup=False, blocking=False, **options)
     try:
         trace = run.wait()
     except KeyboardInterrupt:
         run.cancel()
         raise
-    x = trace.posterior["x"].to_numpy()
-    ends = np.cumsum([group.size for group in link.groups])[:-1]
-    blocks = _transformed(model, np.split(x.reshape(-1, x.shape[-1]), ends, axis=1), "backward")
     statistics = {ours: trace.sample_stats[name].to_numpy() for name, ours in _STATISTICS.items()}
-    return link.theta(blocks).reshape(*x.shape[:2], -1), statistics
+    return trace.posterior["x"].to_numpy(), statistics
+
+
+@without_c()
+def _by_pymc(
+    model: pm.Model, first: list[Array], *, progressbar: bool, **options: Any
+) -> tuple[Array, dict[str, Array]]:
+    """The same by PyMC's own NUTS, through nothing but ``pm.sample``."""
+    names, values = [rv.name for rv in model.free_RVs], _transformed(model, first, "backward")
+    trace = pm.sample(
+        model=model,
+        nuts_sampler="pymc",
+        init="adapt_diag",
+        initvals=[dict(zip(names, chain, strict=True)) for chain in zip(*values, strict=True)],
+        var_names=names,
+        cores=1,
+        blas_cores=None,
+        progressbar=progressbar,
+        quiet=not progressbar,
+        compute_convergence_checks=False,
+        compile_kwargs={"mode": "NUMBA"},
+        **options,
+    )
+    draws = [trace["posterior"][name].to_numpy() for name in names]
+    if draws[0].shape[:2] != (options["chains"], options["draws"]):
+        raise KeyboardInterrupt  # PyMC caught it, and kept what it had
+    statistics = {name: trace["sample_stats"][name].to_numpy() for name in _STATISTICS.values()}
+    return np.concatenate(_transformed(model, draws, "forward"), axis=-1), statistics
+
+
+@cache
+def _announce_fallback(reason: str) -> None:
+    logging.getLogger("bayes_regime").warning(
+        f"{reason}, so PyMC's own sampler is used. The posterior is the same, but takes longer. "
+        f'For full speed: pip install "nutpie{stack.NUTPIE_TESTED}".'
+    )
+
+
+def _split(x: Array, link: Link) -> list[Array]:
+    return np.split(x, np.cumsum([group.size for group in link.groups])[:-1], axis=1)
 
 
 def _best(points: Array, density: Any) -> Array:
@@ -90,6 +144,7 @@ def _best(points: Array, density: Any) -> Array:
     return points[heights > heights.max() - _RIVAL]
 
 
+@without_c()
 def _transformed(model: pm.Model, blocks: list[Array], direction: str) -> list[Array]:
     outputs = []
     for variable, block in zip(model.free_RVs, blocks, strict=True):

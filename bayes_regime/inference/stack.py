@@ -9,13 +9,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from packaging.specifiers import SpecifierSet
 
 from bayes_regime.arrays import Array
+from bayes_regime.inference.guest import warning_filters_kept
+
+# The releases whose private parts we have tested; pyproject.toml asks for the same.
+NUTPIE_TESTED = ">=0.16.8,<=0.16.11"
+_NUTPIE_UNUSED = {"logp_func", "expand_func", "shared_var_keys", "_transform_adapt_args"}
 
 
 @cache
 def arviz() -> Any:
-    with warnings.catch_warnings():  # ArviZ 0.23 advertises ArviZ 1 on import
+    with warning_filters_kept():  # ArviZ 0.23 advertises ArviZ 1 on import
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import arviz
     return arviz
@@ -53,7 +59,7 @@ def loo(log_likelihood: Array) -> tuple[Array, Array]:
         "posterior": xr.Dataset({"total": (("chain", "draw"), log_likelihood.sum(axis=-1))}),
         "log_likelihood": xr.Dataset({"y": (("chain", "draw", "time"), log_likelihood)}),
     }
-    with warnings.catch_warnings():  # the caller reports high k in a column of its own
+    with warning_filters_kept():  # the caller reports high k in a column of its own
         warnings.filterwarnings("ignore", "Estimated shape parameter", UserWarning)
         result = arviz().loo(container(groups), pointwise=True, reff=1.0)
     return np.asarray(result.elpd_i if _arviz_1() else result.loo_i), np.asarray(result.pareto_k)
@@ -67,12 +73,13 @@ def nutpie_adaptation(low_rank: bool) -> dict[str, Any]:
     return {"low_rank_modified_mass_matrix": low_rank}
 
 
+class UnknownNutpie(Exception):
+    """Its private parts are not those that we know."""
+
+
 def nutpie_model(density: Any, size: int, start: Callable[[int], Array]) -> Any:
     """nutpie's compiled model around our own C functions. Its fields differ between releases."""
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    fields: dict[str, Any] = {field.name: None for field in dataclasses.fields(CompiledPyMCModel)}
-    fields |= {
+    fields = {
         "compiled_logp_func": density.logp,
         "compiled_expand_func": density.expand,
         "initial_point_func": start,
@@ -85,4 +92,17 @@ def nutpie_model(density: Any, size: int, start: Callable[[int], Array]) -> Any:
         "_shapes": {"x": (size,)},
         "_coords": {},
     }
-    return CompiledPyMCModel(**fields)
+    try:
+        import nutpie
+        from nutpie.compile_pymc import CompiledPyMCModel
+
+        version, theirs = (
+            nutpie.__version__,
+            {f.name for f in dataclasses.fields(CompiledPyMCModel)},
+        )
+    except (ImportError, AttributeError, TypeError) as error:
+        raise UnknownNutpie(f"nutpie's compiled model cannot be used ({error})") from error
+    # A changed calling convention would crash the process, and only the version can tell of that.
+    if version not in SpecifierSet(NUTPIE_TESTED) or theirs - _NUTPIE_UNUSED != set(fields):
+        raise UnknownNutpie(f"nutpie {version} is not one that this release was tested with")
+    return CompiledPyMCModel(**dict.fromkeys(theirs) | fields)

@@ -7,6 +7,7 @@ constants that it reads. So the key on disk also holds a stamp of those.
 import contextlib
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from types import CodeType, ModuleType
@@ -27,9 +28,8 @@ def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
 
 class _StampedCache(FunctionCache):
     def _index_key(self, *args: Any) -> tuple[Any, ...]:
-        from bayes_regime.inference.jit import kernel  # it holds the compiler's options
-
-        return *super()._index_key(*args), stamp(self._py_func), _source(inspect.getmodule(kernel))
+        options = _source(sys.modules[f"{__package__}.jit"])  # where the compiler's are set
+        return *super()._index_key(*args), stamp(self._py_func), options
 
 
 def stamp(function: Any) -> str:

@@ -151,12 +151,30 @@ def test_a_new_process_compiles_nothing_and_repeats_the_draws():
         ({"sigma": br.Prior("Gamma", alpha=2)}, "sigma"),
         ({"transition": br.Prior("Beta", alpha=2, beta=2)}, "Dirichlet"),
         ({"transition": br.Prior("Dirichlet")}, "transition"),
+        ({"sigma": br.Prior("Uniform", lower=-5, upper=-1)}, "cannot take"),
+        ({"level": br.Prior("MvNormal", mu=[0, 1], cov=np.eye(2))}, "pm.Potential"),
         ({"beta": br.Prior("Normal")}, "'beta' is not valid"),
     ],
 )
 def test_a_bad_prior_is_refused_by_name(priors, message):
     with pytest.raises(br.InputError, match=message):
         br.MSAR(priors=priors).fit(gnp())
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        br.Prior("LogNormal", mu=0, sigma=100),
+        br.Prior("Weibull", alpha=0.001, beta=1),
+        br.Prior("Pareto", alpha=1e-4, m=0.1),
+        br.Prior("Wald", mu=1, lam=1, alpha=2),
+        br.Prior("Uniform", lower=[0.71, 3], upper=[0.72, 3.001]),
+    ],
+    ids=str,
+)
+def test_a_vague_or_narrow_prior_is_accepted(prior):
+    built = br.MSAR(priors={"sigma": prior}).build(gnp())
+    assert any(isinstance(rv.owner.op, getattr(pm, prior.distribution)) for rv in built.free_RVs)
 
 
 def test_special_functions():
