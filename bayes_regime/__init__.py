@@ -18,7 +18,7 @@ from bayes_regime.errors import (
 )
 
 if TYPE_CHECKING:
-    from bayes_regime import datasets, stats
+    from bayes_regime import datasets, dist, stats
     from bayes_regime.core.fit import Fit
     from bayes_regime.core.forecast import Forecast
     from bayes_regime.core.model import Model
@@ -60,6 +60,7 @@ __all__ = [
     "backtest",
     "compare",
     "datasets",
+    "dist",
     "forecast_many",
     "load",
     "read_series",
@@ -88,7 +89,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("datasets", "stats"):
+    if name in ("datasets", "dist", "stats"):
         return importlib.import_module(f"{__name__}.{name}")
     for module, names in _HOMES.items():
         if name in names:

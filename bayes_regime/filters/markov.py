@@ -162,6 +162,28 @@ def smooth(back: Array, filtered: Array) -> None:
 
 
 @kernel
+def smooth_weighted(back: Array, filtered: Array, weight: Array) -> None:
+    """As `smooth`, for the gradient of a weighted sum of the rows' log densities.
+
+    That sum is one of log-likelihoods, to each row t, times weight[t] - weight[t + 1]; and
+    smoothing is linear. So each row sets off its own share of a single backward pass.
+    """
+    moves, (histories, rows) = len(back), filtered.shape
+    leaves, enters = _ends(moves, moves // histories)
+    now, before, later = np.empty(histories), np.zeros(histories), 0.0
+    for step in range(rows):
+        t = np.uint64(rows - 1 - step)
+        for history in range(histories):
+            now[history] = before[history] + (weight[t] - later) * filtered[history, t]
+            before[history] = 0.0
+        later = weight[t]
+        for move in range(moves):
+            mass = back[move, t] * now[enters[move]]
+            back[move, t] = mass
+            before[leaves[move]] += mass
+
+
+@kernel
 def by_state(smoothed: Array, states: int) -> Array:
     """(state, t) from (move, t). They differ only when p = 0."""
     if len(smoothed) == states:
