@@ -5,13 +5,23 @@ BIN := $(VENV)/bin
 # Importing PyMC takes several times as long with no bytecode on disk.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint notebooks bench calibrate
+.PHONY: demo test lowest lint notebooks bench calibrate
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-regime run models/us_gnp_msar.toml --out out/demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# Every dependency at its lower bound, on the oldest Python that we support.
+LOWEST ?= .venv-lowest
+QUICK := tests/core/test_storage.py tests/series tests/stats/test_definitions.py tests/filters \
+	tests/dist/test_markov.py tests/inference/test_guest.py tests/test_cli.py
+lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/lowest.txt
+	PYTHONPATH=$(CURDIR) $(LOWEST)/bin/python -m pytest -q $(QUICK)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
