@@ -13,7 +13,7 @@ from bayes_regime.inference.jit import kernel
 
 @kernel
 def _reach(x: Array, gain: Array, season: Array) -> Array:
-    """(row, column): how much of b_0, and then of each seasonal effect, is in a row's prediction."""
+    """(row, column): how much of b_0, and then of each seasonal effect, is in a prediction."""
     (rows, size), width = x.shape, x.shape[1] + season.shape[1]
     left, out = np.zeros((size, width)), np.zeros((rows, width))
     for i in range(size):
