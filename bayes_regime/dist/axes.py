@@ -86,7 +86,7 @@ class Axes:
     def __init__(self, shape: Any, event: int = 0) -> None:
         """``shape`` is the block's, if given: ([series,] time), then ``event`` axes."""
         self.found: dict[str, tuple[Any, str]] = {}  # the length, and whose it is
-        self._later: list[tuple[Any, str]] = []
+        self._later: tuple[tuple[Any, str], ...] = ()
         self._series = True
         if shape is None:
             return
@@ -120,7 +120,7 @@ class Axes:
                 raise InputError(f"{opening}. {rule}, and {axis} is {there} long in {owner}.")
             if not (isinstance(length, int) and isinstance(other, int)):
                 fits = pt.eq(length, other) | (pt.eq(length, 1) & np.array(may_be_one))
-                self._later.append((fits, f"The {axis} axes of {name} and of {owner} differ."))
+                self._later += ((fits, f"The {axis} axes of {name} and of {owner} differ."),)
 
     def length(self, axis: str) -> Any:
         return self.found[axis][0]

@@ -1,5 +1,6 @@
 """What the blocks share: their place in a PyMC model, and their components' densities."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -112,7 +113,8 @@ def block_axes(shape: Any, context: Context | None, event: int = 0) -> tuple[Axe
     axes, observed = Axes(shape, event), context and context.observed
     if observed is not None:
         own = lengths(observed)[: observed.ndim - event]
-        axes.fit("observed", own, "series? time", broadcasts=False)
+        # Only now: later the block may be resized to predict, and its density checks for itself.
+        copy.copy(axes).fit("observed", own, "series? time", broadcasts=False)
     return axes, observed
 
 

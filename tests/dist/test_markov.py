@@ -172,3 +172,13 @@ def test_data_that_changes_shape_is_refused_at_run_time(name, value):
     for action in (lambda: logp({}), lambda: value_of(y)):
         with pytest.raises(br.InputError, match=f"time axes of {name}"):
             action()
+
+
+def test_new_data_and_dims_give_draws_of_a_new_length_but_no_density():
+    with pm.Model(coords={"day": range(7)}) as model:
+        counts = pm.Poisson.dist(pm.Data("exposure", np.ones(7), dims="day")[:, None] * RATES)
+        y = dist.HiddenMarkov("y", counts, MOVES[0], observed=COUNTS, dims="day")
+        pm.set_data({"exposure": np.ones(9)}, coords={"day": range(9)})
+    assert value_of(y).shape == (9,)
+    with pytest.raises(br.InputError, match="observed does not have the shape"):
+        value_of(model.logp())

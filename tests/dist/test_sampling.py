@@ -1,7 +1,6 @@
 """The blocks under PyMC's own functions, on every backend."""
 
-import pickle
-
+import cloudpickle
 import numpy as np
 import pytest
 from pymc.model.transform.optimization import freeze_dims_and_data
@@ -37,7 +36,7 @@ def all_three():
 @pytest.mark.parametrize("sampler", ["pymc", "nutpie", "numpyro"])
 def test_each_sampler_finds_the_rates(sampler):
     pytest.importorskip(sampler)
-    mode = {"compile_kwargs": {"mode": "NUMBA"}} if sampler == "pymc" else {}
+    mode = {"compile_kwargs": {"mode": plain.MODE}} if sampler == "pymc" else {}
     idata = pm.sample(model=counts_model(), nuts_sampler=sampler, **SAMPLE, **mode)
     rates = idata["posterior"]["rates"].to_numpy()[0]
     given_regimes = [np.nanmean(COUNTS[k == HIGH]) for k in (0, 1)]
@@ -52,7 +51,7 @@ def test_the_backends_agree(mode):
         model = freeze_dims_and_data(model)
     outputs = [model.logp(), model.dlogp()]
     expected = pm.compile(model.value_vars, outputs, mode=plain.MODE)(point)
-    function = pickle.loads(pickle.dumps(pm.compile(model.value_vars, outputs, mode=mode)))
+    function = pm.compile(model.value_vars, outputs, mode=mode)
     np.testing.assert_allclose(np.hstack(function(point)), np.hstack(expected))
     if jax:
         from pymc.sampling.jax import get_jaxified_logp
@@ -61,7 +60,7 @@ def test_the_backends_agree(mode):
     else:
         model.set_data("z", np.arange(50.0))
         with pytest.raises(br.InputError, match="time ax"):
-            pm.compile(model.value_vars, outputs, mode=mode)(point)
+            function(point)
 
 
 def test_pymc_predicts_and_scores_by_row():
@@ -100,6 +99,12 @@ def test_a_block_that_is_not_observed_can_be_simulated_and_observed_later():
     later = pm.observe(model, {"y": COUNTS[:115].astype(int)})
     expected = pm.do(counts_model(), {"rates": np.array([2.0, 10.0])}).logp()
     assert plain.value_of(later.logp()) == pytest.approx(plain.value_of(expected))
+
+
+def test_a_model_can_be_sent_to_another_process():
+    model, point = all_three(), {"u": np.array([0.3, 1.0])}
+    copy = cloudpickle.loads(cloudpickle.dumps(model))
+    assert copy.compile_logp(mode=plain.MODE)(point) == model.compile_logp(mode=plain.MODE)(point)
 
 
 def test_single_precision():
