@@ -29,10 +29,12 @@ def priors(y):
     """Rates ([series, 1,] regime), and one transition matrix."""
     import pymc as pm
 
-    rates = pm.math.exp(pm.Normal("level", [1, 2.2], 0.3))
-    if y.ndim == 2:
-        size = pm.Normal("size", 0, pm.HalfNormal("spread", 0.5), shape=len(y))
-        rates = rates * pm.math.exp(size)[:, None, None]
+    if y.ndim == 1:
+        rates = pm.math.exp(pm.Normal("level", [1, 2.2], 0.3))
+    else:  # the typical log rate when quiet, and what being busy adds to it
+        level = pm.Normal("level", [1, 1.2], 0.3)
+        size = pm.Normal("size", level[0], pm.HalfNormal("spread", 0.5), shape=len(y))
+        rates = pm.math.exp(size[:, None, None] + level[1] * np.arange(2))
     return rates, pm.Dirichlet("moves", [[9, 1], [1, 9]])
 
 
@@ -81,11 +83,14 @@ def extras(y):
     return pmx.marginalize(model, ["regime"])
 
 
-def measure(model):
-    """CPU seconds, the least ESS, and the mean of the higher log rate."""
+def measure(build, y):
+    """CPU seconds, the least ESS, and one posterior mean, on which all should agree."""
     import nutpie
 
-    compiled = nutpie.compile_pymc_model(model)
+    model = build(y)
+    # With jitter, a series can start, and stay, with its quiet rate taken for its busy one.
+    first = {"size": np.log(y.mean(axis=1) / 2)} if y.ndim == 2 else {}
+    compiled = nutpie.compile_pymc_model(model, initial_points=first, jitter_rvs=set())
     start = time.process_time()
     posterior = nutpie.sample(compiled, **SAMPLE)["posterior"]
     spent = time.process_time() - start
@@ -101,7 +106,7 @@ def main():
         speeds = []
         for name, build in {"br.dist": block, "scan": scan, "pymc-extras": extras}.items():
             try:
-                spent, ess, level = measure(build(counts(*size)))
+                spent, ess, level = measure(build, counts(*size))
             except (ImportError, NotImplementedError) as error:
                 print(f"{name} does not run on {case}: {error}")
                 continue

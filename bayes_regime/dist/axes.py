@@ -90,9 +90,8 @@ class Axes:
         self._series = True
         if shape is None:
             return
-        if isinstance(shape, Variable):
-            shape = tuple(shape) if shape.ndim else (shape,)
-        shape = [_length(n) for n in (shape if np.iterable(shape) else [shape])]
+        several = getattr(shape, "ndim", isinstance(shape, tuple | list))
+        shape = [_length(n) for n in (shape if several else [shape])]
         self._series, own = len(shape) - event == 2, shape[: len(shape) - event]
         self.fit("observed (or shape, or dims)", own, "series? time", broadcasts=False)
 

@@ -34,7 +34,7 @@ class BlockRV(SymbolicRandomVariable):
         inputs = [axes.shape(), *arguments]
         inner = [x.type() for x in inputs]
         fixed, drawn = axes.fixed_shape(), cls.draw(*inner[1:])
-        drawn = pt.specify_shape(drawn if len(fixed) == 2 else drawn[0], fixed + [None] * event)
+        drawn = pt.specify_shape(drawn if len(fixed) == 2 else drawn[0], [*fixed, *[None] * event])
         outputs = [drawn.astype(dtype or pytensor.config.floatX)]
         return cls(inputs=inner, outputs=outputs, ndim_supp=1 + event)(*inputs)
 
@@ -110,7 +110,7 @@ class Context:
 
 def block_axes(shape: Any, context: Context | None, event: int = 0) -> tuple[Axes, Any]:
     """The axes so far, and what is observed, if anything."""
-    axes, observed = Axes(shape, event), context and context.observed
+    axes, observed = Axes(shape, event), context.observed if context else None
     if observed is not None:
         own = lengths(observed)[: observed.ndim - event]
         # Only now: later the block may be resized to predict, and its density checks for itself.
@@ -165,7 +165,8 @@ def row_type(components: Any, context: Context | None) -> str | None:
     given = context.observed
     if given is None or not given.dtype.startswith("float"):
         return components.dtype
-    return components.dtype if isinstance(given, Constant) and not np.isnan(values).any() else None
+    whole = isinstance(given, Constant) and not np.isnan(given.data).any()
+    return components.dtype if whole else None
 
 
 def gaps(value: Any) -> Any:

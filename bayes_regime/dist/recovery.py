@@ -116,7 +116,8 @@ def _for_each_draw(function: Any, needed: list[Any], posterior: xr.Dataset) -> l
                 f"model's has {rv.type.shape}. Was it sampled from this model?"
             )
         draws.append(values)
-    size, results = (posterior.sizes["chain"], posterior.sizes["draw"]), []
+    size = posterior.sizes["chain"], posterior.sizes["draw"]
+    results: list[Array] = []
     with np.errstate(all="ignore"):  # both sides of a `switch` are computed
         for at in np.ndindex(size):
             found = function(*(values[at] for values in draws))

@@ -164,7 +164,7 @@ class ScoreOp(KernelOp):
             self.make_node(*(x + h * d for x, d in zip(varying, direction, strict=True)), *fixed)
             for h in (step, -step)
         )
-        pairs = zip(above.outputs[1:], below.outputs[1:], strict=True)
+        pairs: Any = zip(above.outputs[1:], below.outputs[1:], strict=True)
         return [(a - b) / (2 * step) for a, b in pairs]
 
 
@@ -189,14 +189,15 @@ class RowsOp(KernelOp):
 
 @register_canonicalize("fast_compile")  # type: ignore[arg-type]
 @node_rewriter([Sum])
-def bayes_regime_sum_of_rows(fgraph: Any, node: Apply) -> list[Any] | None:
+def bayes_regime_sum_of_rows(fgraph: Any, node: Any) -> list[Any] | None:
     total, rows = node.outputs[0], node.inputs[0].owner
     while rows and isinstance(rows.op, DimShuffle | SpecifyShape):
         rows = rows.inputs[0].owner
     if total.ndim or not rows or not isinstance(rows.op, RowsOp):
         return None
     ones = pt.ones(rows.op.shapes([x.shape for x in rows.inputs])[0], "float64")
-    return [rows.op.score(*rows.inputs, ones)[0].astype(total.dtype)]
+    score: Any = rows.op.score(*rows.inputs, ones)
+    return [score[0].astype(total.dtype)]
 
 
 # The caller checks the shapes and makes the outputs. Python and Numba run the same source.
@@ -232,7 +233,7 @@ def _python_caller(op: KernelOp) -> Callable[..., Any]:
 
 
 @register_funcify_and_cache_key(KernelOp)
-def _numba_call(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
+def _numba_call(op: KernelOp, node: Any, **kwargs: Any) -> tuple[Any, str]:
     arrays = [numba.types.Array(numba.float64, x.ndim, "C") for x in (*node.inputs, *node.outputs)]
     caller = _caller(op, by_symbol(op.kernel, numba.void(*arrays)))
     return numba_njit(caller), cache_key(*op.path, _caller_source(op))
