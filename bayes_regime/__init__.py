@@ -14,18 +14,19 @@ from bayes_regime.errors import (
     ExplosiveWarning,
     IdentificationWarning,
     InputError,
+    OutlierWarning,
     RegimeWarning,
 )
 
 if TYPE_CHECKING:
     from bayes_regime import datasets, dist, stats
-    from bayes_regime.core.fit import Fit
-    from bayes_regime.core.forecast import Forecast
-    from bayes_regime.core.model import Model
     from bayes_regime.families import load
     from bayes_regime.inference.priors import Prior
+    from bayes_regime.io import read_series, read_table
+    from bayes_regime.model import Model
     from bayes_regime.msar.model import MSAR
-    from bayes_regime.series.reader import read_series, read_table
+    from bayes_regime.results.fit import Fit
+    from bayes_regime.results.forecast import Forecast
     from bayes_regime.series.transform import Transform
     from bayes_regime.setar.model import SETAR
     from bayes_regime.study.analysis import Analysis, analyze
@@ -53,6 +54,7 @@ __all__ = [
     "InputError",
     "ManyForecasts",
     "Model",
+    "OutlierWarning",
     "Prior",
     "RegimeWarning",
     "Transform",
@@ -71,13 +73,13 @@ __all__ = [
 
 # Each name is imported when first used, so that `import bayes_regime` stays quick.
 _HOMES = {
-    "core.fit": ["Fit"],
-    "core.forecast": ["Forecast"],
-    "core.model": ["Model"],
+    "results.fit": ["Fit"],
+    "results.forecast": ["Forecast"],
+    "model": ["Model"],
     "families": ["load"],
     "inference.priors": ["Prior"],
     "msar.model": ["MSAR"],
-    "series.reader": ["read_series", "read_table"],
+    "io": ["read_series", "read_table"],
     "series.transform": ["Transform"],
     "setar.model": ["SETAR"],
     "study.analysis": ["Analysis", "analyze"],

@@ -12,7 +12,7 @@ Seed: TypeAlias = int | np.random.Generator | None
 
 
 def count(draws: Draws) -> int:
-    return len(draws["sigma"])
+    return len(next(iter(draws.values())))
 
 
 def take(draws: Draws, which: Array | slice | int) -> Draws:

@@ -1,10 +1,10 @@
-"""The families by name: the one place that knows all three."""
+"""The families by name: the one place that knows them all."""
 
 import os
 
-from bayes_regime.core import storage
-from bayes_regime.core.fit import Fit
 from bayes_regime.msar.model import MSAR
+from bayes_regime.results import storage
+from bayes_regime.results.fit import Fit
 from bayes_regime.setar.model import SETAR
 from bayes_regime.tvp.model import TVP
 
@@ -22,4 +22,4 @@ def load(path: str | os.PathLike[str]) -> Fit:
     ...     br.load(f"{folder}/nile.nc").loglik == fit.loglik
     True
     """
-    return storage.read(path, FAMILIES)
+    return storage.read(path, FAMILIES).as_fit()

@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 import bayes_regime as br
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 from benchmarks.common import report
 
 CASES = {"1 series of 1,000 rows": (1, 1000), "20 pooled series of 200 rows": (20, 200)}
@@ -96,11 +96,11 @@ def measure(build, y):
     spent = time.process_time() - start
     draws = [posterior[rv.name].to_numpy() for rv in model.free_RVs]
     chains = np.concatenate([d.reshape(*d.shape[:2], -1) for d in draws], axis=-1)
-    return spent, stack.convergence(chains)["ess_bulk"].min(), draws[0][..., 1].mean()
+    return spent, compat.convergence(chains)["ess_bulk"].min(), draws[0][..., 1].mean()
 
 
 def main():
-    stack.arviz()
+    compat.arviz()
     rows = []
     for case, size in CASES.items():
         speeds = []

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_regime as br
+from bayes_regime.core.problem import pose
 from benchmarks.common import median_seconds, report, seconds
 
 CHAIN = {
@@ -52,8 +53,8 @@ def growth():
             y = simulated(family, rows)
 
             def evaluate(model=model, y=y, params=params):
-                problem = model._problem(observe(y))
-                theta = problem.sampled_space.pack(
+                problem = pose(model, observe(y))
+                theta = problem.parameters.sampled.pack(
                     {k: np.array(v, float) for k, v in params.items()}
                 )
                 return problem.likelihood.value_and_gradient(theta)

@@ -14,6 +14,7 @@ import time
 import numpy as np
 
 import bayes_regime as br
+from bayes_regime.core.problem import pose
 from bayes_regime.msar.mle import local_optima
 from bayes_regime.series.observations import observe
 from benchmarks.common import report
@@ -53,12 +54,12 @@ def world(regimes, seed):
 def shortfall(regimes, seed):
     """How far the default falls below the best known, and its CPU seconds."""
     model, y, truth = world(regimes, seed)
-    problem = model._problem(observe(y))
+    problem = pose(model, observe(y))
     start = time.process_time()
-    found = local_optima(problem)[0].merit
+    found = local_optima(problem.model, problem.sample)[0].merit
     seconds = time.process_time() - start
-    rivals = local_optima(problem, effort=EFFORT)
-    rivals += local_optima(problem, problem.default_space.pack(truth))
+    rivals = local_optima(problem.model, problem.sample, effort=EFFORT)
+    rivals += local_optima(problem.model, problem.sample, problem.parameters.space.pack(truth))
     return max(found, *(optimum.merit for optimum in rivals)) - found, seconds
 
 

@@ -49,7 +49,7 @@ def hamilton_mle():
         runs=101,  # the peer's starts are random, and its time varies tenfold with them
     )
     assert fit.loglik >= max(result.llf for result in results) - 1e-6
-    likelihood, theta = fit._problem.likelihood, fit._problem.estimate.theta
+    likelihood, theta = fit._problem.likelihood, fit._problem.estimator.estimate.theta
     ours, score = side_by_side(
         lambda: likelihood.value_and_gradient(theta),
         lambda: theirs.score(results[0].params),

@@ -49,7 +49,7 @@ def test_every_public_name_is_in_the_manual():
         br.Forecast,
         br.Backtest,
         br.Analysis,
-        *(m._fit_class for m in (br.MSAR, br.SETAR, br.TVP)),
+        *(m.__family__.fit for m in (br.MSAR, br.SETAR, br.TVP)),
     ]
     names = [
         *br.__all__,

@@ -1,1 +1,1 @@
-"""Floor 3: what the three families share."""
+"""What a family is made of, and what follows for every family: estimation and simulation."""

@@ -18,31 +18,32 @@ from bayes_regime.stats.caveats import wild_rows
 
 _BATCH = 50
 
+Replicates = Callable[[int, Any], Array]  # from a count and a seed: the statistic under the null
+
 
 def linearity_table(
-    regimes: int,
-    test: Callable[[int, int], tuple[float, tuple[Any, ...]]],
-    replicates: Callable[..., Array],
+    problem: Problem,
+    test: Callable[[Problem, int, int], tuple[float, Replicates]],
     n_boot: int,
     seed: int,
     n_jobs: int | None,
     progressbar: bool,
 ) -> pd.DataFrame:
-    """``test(null, alternative)`` gives the statistic, and the leading arguments of
-    ``replicates(..., size, rng)``, which gives it on series drawn under the null.
-    """
+    """``test(problem, null, alternative)`` gives the statistic, and a way to replicate it."""
+    regimes = problem.model.regimes
+    problem.require_estimable()
     n_boot = whole_number("n_boot", n_boot, 1, MAX_DRAWS)
     if regimes == 1:
         raise InputError("A linearity test needs a model with at least two regimes.")
     rows = {}
     for pair in itertools.combinations(range(1, regimes + 1), 2):
-        statistic, arguments = test(*pair)
+        statistic, replicates = test(problem, *pair)
         name = "{}v{}".format(*pair)
         if np.isnan(statistic):
             rows[name] = statistic, np.nan
             continue
         tasks = [
-            (*arguments, min(_BATCH, n_boot - start), np.random.default_rng([seed, *pair, start]))
+            (min(_BATCH, n_boot - start), [seed, *pair, start])
             for start in range(0, n_boot, _BATCH)
         ]
         parts = run_all(replicates, tasks, n_jobs=n_jobs, label=name, progressbar=progressbar)
@@ -52,14 +53,14 @@ def linearity_table(
 
 def warn_of_a_wild_value(problem: Problem) -> None:
     """No replicate has one, so the test rejects. More than a few may be a regime."""
-    wild = wild_rows(problem.linear.residuals())
+    wild = wild_rows(problem.sample.linear.residuals())
     if 0 < len(wild) <= 3:
-        date = show_dates(problem.design.dates[problem.scored][wild[:1]])
+        date = show_dates(problem.design.dates[problem.sample.scored][wild[:1]])
         message = (
             f"The wild value at {date} can pass for a regime, so a small p-value may be due to it "
             "alone. Test again with it corrected or set to NaN."
         )
-        warnings.warn(OutlierWarning(message), stacklevel=6)
+        warnings.warn(OutlierWarning(message), stacklevel=5)
 
 
 def _p_value(statistic: float, drawn: Array) -> float:

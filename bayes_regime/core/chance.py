@@ -1,8 +1,4 @@
-"""Generators that change what drives a simulation, without a family having to know.
-
-A family draws its shocks by ``standard_normal`` and ``standard_t``, and its choices by ``random``,
-always with paths as the first axis.
-"""
+"""Sources of randomness that change what drives a simulation, without a family having to know."""
 
 from typing import Any
 
@@ -10,33 +6,46 @@ import numpy as np
 from scipy import special
 
 from bayes_regime.arrays import Array
+from bayes_regime.core.noise import NORMAL, Errors
 
 
-class Resampled(np.random.Generator):
+class Chance(np.random.Generator):
+    """A process draws its noise by `shocks` and its choices by ``random``, paths first."""
+
+    def __init__(self, seed: Any) -> None:
+        super().__init__(np.random.default_rng(seed).bit_generator)
+
+    def shocks(self, shape: tuple[int, ...], errors: Errors = NORMAL, impulse: Any = 0.0) -> Array:
+        """At unit scale, with ``impulse`` added to the first column."""
+        values = self._shocks(shape, errors)
+        values[:, 0] += impulse
+        return values
+
+    def _shocks(self, shape: tuple[int, ...], errors: Errors) -> Array:
+        return errors.draw(self, shape)
+
+
+class Resampled(Chance):
     """Shocks from a fit's residuals. A residual's weight halves over each quarter of the sample."""
 
-    def __init__(self, rng: np.random.Generator, residuals: Array, nu: float = np.inf) -> None:
-        super().__init__(rng.bit_generator)
+    def __init__(self, seed: Any, residuals: Array, errors: Errors) -> None:
+        super().__init__(seed)
         weights = 0.5 ** (np.arange(len(residuals))[::-1] / max(len(residuals) / 4, 24))
         self._weights = weights / weights.sum()
         # Left off centre, the shocks would add a drift that the model does not have.
         centre = 0.0
-        for _ in range(20):  # the model's own estimate of a location: for normal errors, the mean
-            trust = weights / (1 + (residuals - centre) ** 2 / nu)
-            centre = float(np.average(residuals, weights=trust))
+        for _ in range(20):
+            centre = float(np.average(residuals, 0, weights * errors.trust(residuals - centre)))
         self._pool = residuals - centre
         # A little smoothing, so that a path can go beyond the largest residual seen.
         self._blur = 0.25 * np.sqrt(self._weights @ np.minimum(self._pool**2, 9))
 
-    def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
-        picks = self.choice(self._pool, size, p=self._weights)
-        return picks + self._blur * super().standard_normal(size)
-
-    def standard_t(self, df: Any, size: Any) -> Array:  # type: ignore[override]
-        return self.standard_normal(size)
+    def _shocks(self, shape: tuple[int, ...], errors: Errors) -> Array:
+        picks = self.choice(self._pool, shape, p=self._weights)
+        return picks + self._blur * self.standard_normal(shape)
 
 
-class Common(np.random.Generator):
+class Common(Chance):
     """The same numbers for each of ``groups`` consecutive blocks of paths.
 
     Each half of a block is a Latin hypercube, so a small change in a probability changes the right
@@ -44,7 +53,7 @@ class Common(np.random.Generator):
     """
 
     def __init__(self, seed: Any, groups: int) -> None:
-        super().__init__(np.random.PCG64(seed))
+        super().__init__(seed)
         self._groups = groups
 
     def random(self, size: Any) -> Array:  # type: ignore[override]
@@ -68,14 +77,12 @@ class Common(np.random.Generator):
         return np.concatenate([block] * self._groups)
 
 
-class Still(np.random.Generator):
-    """No shocks at all, which leaves a model's skeleton. Regimes still come and go."""
+class Given(Chance):
+    """The same ``values`` whenever shocks are asked for. Zero leaves a model's skeleton."""
 
-    def __init__(self) -> None:
-        super().__init__(np.random.PCG64(0))
+    def __init__(self, values: Any = 0.0) -> None:
+        super().__init__(0)
+        self._values = values
 
-    def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
-        return np.zeros(size)
-
-    def standard_t(self, df: Any, size: Any) -> Array:  # type: ignore[override]
-        return np.zeros(size)
+    def _shocks(self, shape: tuple[int, ...], errors: Errors) -> Array:
+        return np.zeros(shape) + self._values

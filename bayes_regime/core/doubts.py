@@ -3,12 +3,15 @@
 import numpy as np
 
 from bayes_regime.arrays import Array, Draws, Params, as_draws, count, interval, take, thin
-from bayes_regime.core.chance import Still
+from bayes_regime.core.chance import Given
+from bayes_regime.core.noise import NORMAL
 from bayes_regime.core.origin import unbroken
 from bayes_regime.core.problem import Problem
 from bayes_regime.errors import (
     DomainWarning,
+    EmptyRegimeWarning,
     ExplosiveWarning,
+    IdentificationWarning,
     OutlierWarning,
     RegimeWarning,
 )
@@ -32,14 +35,14 @@ def explosive_share(problem: Problem, draws: Draws) -> float:
     A steady trend gives an autoregression a root just above one, and does not run away.
     """
     draws = thin(draws, 200)
-    unstable = ~problem.is_stable(draws)
+    unstable = ~problem.process.is_stable(draws)
     if not unstable.any():
         return 0.0
-    suspects, head, rng = take(thin(draws, len(unstable)), unstable), unbroken(problem), Still()
+    suspects, head, rng = take(thin(draws, len(unstable)), unstable), unbroken(problem), Given()
     steps = int(np.clip(len(problem.design.z), 50, 2000))
-    rows = problem.design.rows[np.resize(np.flatnonzero(problem.predictable), steps)]
-    state = head.last_state(suspects, np.arange(count(suspects)), rng)
-    z = problem.advance(suspects, state, rows, np.zeros((count(suspects), steps)), rng).z
+    rows = problem.design.rows[np.resize(np.flatnonzero(problem.sample.predictable), steps)]
+    state = head.process.last_state(suspects, np.arange(count(suspects)), rng)
+    z = problem.process.advance(suspects, state, rows, rng).z
     return float(runs_away(z, problem.design.z, 0.0).sum() / len(unstable))
 
 
@@ -55,9 +58,30 @@ def explosive_fit(problem: Problem, draws: Draws) -> list[RegimeWarning]:
     ]
 
 
+def on_floor(problem: Problem, params: Params) -> list[RegimeWarning]:
+    collapsed = problem.parameters.collapsed(params)
+    return [
+        EmptyRegimeWarning(
+            f"{f'Regime {k}' if collapsed.ndim else 'The noise'} has collapsed: its rows are "
+            "fitted almost exactly, and its scale rests on its floor. If those are filled-in "
+            "values, mark them as gaps with NaN. If they are real, as the zeros of a count "
+            "are, use one scale for all regimes."
+        )
+        for k in np.flatnonzero(collapsed)
+    ]
+
+
+def too_many_regimes(regimes: int, gain: float) -> IdentificationWarning:
+    fewer = f"{regimes - 1} regimes" if regimes > 2 else "a linear AR"
+    return IdentificationWarning(
+        f"The data do not support {regimes} regimes: they raise the log-likelihood by only "
+        f"{max(gain, 0):.1f} over {fewer}. Do not interpret them. Use fewer, or run linearity_test."
+    )
+
+
 def outliers_in_fit(problem: Problem, params: Params) -> list[RegimeWarning]:
     """Normal errors let a few rows decide the scale, and through it every interval."""
-    if "nu" in params:
+    if problem.process.errors(as_draws(params)) is not NORMAL:
         return []
     distance, wild = _surprises(problem, params)
     share = (distance[wild] ** 2).sum() / (distance**2).sum() if wild.any() else 0.0
@@ -66,9 +90,9 @@ def outliers_in_fit(problem: Problem, params: Params) -> list[RegimeWarning]:
     return [
         OutlierWarning(
             f"{share:.0%} of the squared error comes from "
-            f"{show_dates(problem.design.dates[problem.scored][wild])}, so the estimates and the "
-            "width of every interval rest on that. Correct a wrong value, or mark it as a gap with "
-            "NaN. If it is real, give it a regressor, or use MSAR(errors='student')."
+            f"{show_dates(problem.design.dates[problem.sample.scored][wild])}, so the estimates "
+            "and the width of every interval rest on that. Correct a wrong value, or mark it as a "
+            "gap with NaN. If it is real, give it a regressor, or use Student-t errors."
         )
     ]
 
@@ -76,8 +100,8 @@ def outliers_in_fit(problem: Problem, params: Params) -> list[RegimeWarning]:
 def wild_start(problem: Problem, params: Params) -> list[RegimeWarning]:
     """A forecast carries on from its last rows, even one that the fit gave no weight."""
     design = problem.design
-    reach = max(problem.presample + design.offset, int(problem.has_state))
-    wild = np.flatnonzero(problem.scored)[_surprises(problem, params)[1]]
+    reach = max(problem.sample.presample + design.offset, int(problem.process.has_state))
+    wild = np.flatnonzero(problem.sample.scored)[_surprises(problem, params)[1]]
     wild = wild[wild >= len(design.z) - reach]
     if not len(wild):
         return []
@@ -92,8 +116,10 @@ def wild_start(problem: Problem, params: Params) -> list[RegimeWarning]:
 
 def _surprises(problem: Problem, params: Params) -> tuple[Array, Array]:
     """By scored row: scales from the nearest regime's prediction, and whether that is wild."""
-    step = problem.one_step(as_draws(params))
-    distance = np.abs((problem.design.z[problem.scored] - step.location) / step.scale)[0].min(0)
+    step = problem.process.one_step(as_draws(params))
+    distance = np.abs((problem.design.z[problem.sample.scored] - step.location) / step.scale)[
+        0
+    ].min(0)
     if len(distance) < 15:
         return distance, np.zeros(len(distance), bool)
     # Where large errors are commonplace, one more is no surprise.
@@ -111,7 +137,7 @@ def explosive_forecast(
         extent = f"The forecast explodes beyond this horizon ({exploded:.1%} of paths within it)"
     else:
         return _stray_mean(paths, rows)
-    seen = problem.linear.regressors
+    seen = problem.sample.linear.regressors
     if (np.abs(rows.regressors - seen.mean(axis=0)) > 3 * np.ptp(seen, axis=0)).any():
         cause = "the future regressors are far outside the range that was fitted"
     elif unstable > 0:

@@ -10,6 +10,8 @@ import numpy as np
 
 from bayes_regime.arrays import Array, Draws, Params, count
 from bayes_regime.checks import listing, one_of
+from bayes_regime.core.chance import Chance
+from bayes_regime.core.family import family_of
 from bayes_regime.core.problem import Problem
 from bayes_regime.core.record import Record
 from bayes_regime.errors import (
@@ -19,7 +21,7 @@ from bayes_regime.errors import (
     InputError,
     RegimeWarning,
 )
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 from bayes_regime.inference.link import Link
 from bayes_regime.inference.optimizer import Estimate
 
@@ -38,13 +40,20 @@ class Settings:
     progressbar: bool = False
 
 
+def usual_settings(model: Any, method: str) -> Settings:
+    family = family_of(model)
+    bayes = Settings("bayes", family.draws, family.tune, 4, None, family.target_accept)
+    return bayes if method == "bayes" else Settings()
+
+
 def estimate(
     problem: Problem, settings: Settings, seed: int, initvals: Mapping[str, Any] | None
 ) -> tuple[Record, list[RegimeWarning]]:
-    given = {} if initvals is None else checked_params(problem, initvals, partial=True)
+    given = {} if initvals is None else problem.parameters.checked(initvals, partial=True)
     if settings.method == "bayes":
         return _sample(problem, settings, seed, given), []
-    found = problem.maximize(problem.estimate.params | given) if given else problem.estimate
+    estimator = problem.estimator
+    found = estimator.maximize(estimator.estimate.params | given) if given else estimator.estimate
     rows = len(problem.design.observations.y)
     record = Record(
         "mle",
@@ -54,7 +63,7 @@ def estimate(
         size=settings.draws,
         errors=found.standard_errors(),
         history=found.history,
-        notes=problem.notes("mle"),
+        notes=problem.estimator.notes("mle"),
     )
     if given:  # this estimate cannot be found again from the data alone
         record = replace(record, draws=found.draw(record.size, record.rng("draws")))
@@ -62,44 +71,44 @@ def estimate(
 
 
 def pymc_model(problem: Problem) -> pm.Model:
-    stack.arviz()
+    compat.arviz()
     from bayes_regime.inference import graph
 
     check_priors(problem)
     with graph.without_c():
-        return graph.build_model(Link(problem.sampled_space), problem.likelihood, problem.label)
+        return graph.build_model(
+            Link(problem.parameters.sampled), problem.likelihood, problem.estimator.label
+        )
 
 
 def check_priors(problem: Problem) -> None:
     from bayes_regime.inference import graph
 
     for name in problem.model.priors or {}:
-        one_of("a key of priors", name, [p.name for p in problem.parameters])
-    for parameter in problem.parameters:
+        one_of("a key of priors", name, [p.name for p in problem.parameters.all])
+    for parameter in problem.parameters.all:
         if not parameter.default:
             graph.check_prior(parameter)
 
 
 def _sample(problem: Problem, settings: Settings, seed: int, given: Params) -> Record:
-    model, space = pymc_model(problem), problem.sampled_space
+    model, space = pymc_model(problem), problem.parameters.sampled
     from bayes_regime.inference.sampler import sample
 
-    starts = problem.starts()
+    starts = problem.estimator.starts()
     if given:
         starts = space.pack(space.unpack(starts[0]) | given)[None]
     options = {name: value for name, value in vars(settings).items() if name != "method"}
     theta, statistics = sample(model, Link(space), starts, seed=seed, **options)
-    draws = space.unpack(
-        problem.mix(theta.reshape(-1, space.size), np.random.default_rng([seed, 1]))
-    )
+    draws = space.unpack(problem.estimator.mix(theta.reshape(-1, space.size), Chance([seed, 1])))
     return _posterior(problem, draws, settings.chains, statistics, seed)
 
 
 def adopt(problem: Problem, idata: Any, seed: int) -> Record:
-    posterior = stack.group(idata, "posterior")
+    posterior = compat.group(idata, "posterior")
     if posterior is None:
         raise InputError("idata has no posterior group. Pass what pm.sample returned.")
-    built_on = stack.group(idata, "constant_data")
+    built_on = compat.group(idata, "constant_data")
     if built_on is not None and "packed_data" in built_on:
         theirs, ours = built_on["packed_data"].to_numpy(), problem.likelihood.data
         if theirs.shape != ours.shape or not np.allclose(theirs, ours):
@@ -108,7 +117,7 @@ def adopt(problem: Problem, idata: Any, seed: int) -> Record:
                 "to build and to from_idata; update() then takes the fit through new rows."
             )
     draws = {}
-    for p in problem.sampled_space.parameters:
+    for p in problem.parameters.sampled.parameters:
         if p.name not in posterior:
             raise InputError(
                 f"The posterior has no {p.name!r}; it holds {listing(list(posterior))}. "
@@ -121,7 +130,7 @@ def adopt(problem: Problem, idata: Any, seed: int) -> Record:
                 f"shape is {values.shape[2:]}. Was it sampled from another model?"
             )
         draws[p.name] = np.array(values.reshape(values.shape[0] * values.shape[1], *p.shape), float)
-    found = stack.group(idata, "sample_stats")
+    found = compat.group(idata, "sample_stats")
     statistics = {
         str(name): value.to_numpy()
         for name, value in (found.items() if found is not None else ())
@@ -136,41 +145,19 @@ def _posterior(
 ) -> Record:
     rows = len(problem.design.observations.y)
     record = Record("bayes", {}, seed, rows, chains, count(draws), sample_stats=statistics)
-    draws = problem.complete(draws, record.rng("complete"))
-    return replace(record, params=problem.point(draws), draws=draws, notes=problem.notes("bayes"))
-
-
-def checked_params(problem: Problem, params: Any, *, partial: bool = False) -> Params:
-    """A user's parameter values as arrays of the right shapes, or a refusal."""
-    known = {p.name: p for p in problem.parameters}
-    if not isinstance(params, Mapping):
-        raise InputError(f"Give parameter values as a dict with keys {listing(list(known))}.")
-    values = {}
-    for name, value in params.items():
-        vacuous = name not in known and np.size(value) <= (name == "transition")
-        if not vacuous:  # such as no AR terms at order 0, or the [[1]] of one regime
-            values[name] = known[one_of("a parameter's name", name, known)].checked(value)
-    if partial:
-        return values
-    values = problem.implied() | values
-    missing = [f"{name} of shape {p.shape}" for name, p in known.items() if name not in values]
-    if missing:
-        raise InputError(f"params lacks {listing(missing)}.")
-    return problem.check_params({name: values[name] for name in known})
+    draws = problem.estimator.complete(draws, record.rng("complete"))
+    return replace(
+        record,
+        params=problem.estimator.point(draws),
+        draws=draws,
+        notes=problem.estimator.notes("bayes"),
+    )
 
 
 def _estimate_trouble(found: Estimate) -> list[RegimeWarning]:
     trouble: list[RegimeWarning] = []
-    if labels := found.boundary_labels():
-        values = {
-            label: value
-            for p in found.space.parameters
-            for label, value in zip(p.labels, found.params[p.name].ravel(), strict=True)
-        }
-        shown = [
-            f"{name} = {round(values[name], 9) if 'transition' in name else values[name]:.3g}"
-            for name in labels
-        ]
+    if held := found.boundary_values():
+        shown = [f"{label} = {value:.3g}" for label, value in held.items()]
         trouble.append(
             BoundaryWarning(
                 f"Estimated on the boundary: {listing(shown)}. Such a value has no standard error "

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from bayes_regime.arrays import Array, Draws, Params
+from bayes_regime.core.chance import Chance
 from bayes_regime.series.observations import Observations
 
 
@@ -23,6 +22,6 @@ class Record:
     notes: tuple[str, ...] = ()
     training: Observations | None = None  # after an update: the data as they were estimated on
 
-    def rng(self, purpose: str) -> np.random.Generator:
+    def rng(self, purpose: str) -> Chance:
         """A stream of its own for each use, so that the order of calls changes nothing."""
-        return np.random.default_rng([self.seed, *purpose.encode()])
+        return Chance([self.seed, *purpose.encode()])

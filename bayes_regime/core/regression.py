@@ -3,10 +3,11 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, count
 from bayes_regime.checks import listing
 from bayes_regime.errors import IdentificationWarning, InputError, RegimeWarning
 from bayes_regime.inference.parameter import Parameter, selection
@@ -188,7 +189,9 @@ def coefficient_space(
     noise, gap = linear.noise(), np.log(linear.noise() / linear.least_noise()) / 2
     prior = Prior("LogNormal", mu=np.log(noise) - gap, sigma=max(gap, 1))
     floor = SCALE_FLOOR * linear.tamed.least_noise()
-    sigma = Parameter("sigma", axes("sigma"), prior, "positive", None, floor, unit=noise)
+    sigma = Parameter(
+        "sigma", axes("sigma"), prior, "positive", None, floor, unit=noise, noise=True
+    )
     # In the mean form the effects are those on the series itself, not on its innovations.
     season = season_parameter(linear if centre_lags else replace(linear, lags=linear.lags[:, :0]))
     return Space((*parameters, *season, sigma), centring)
@@ -209,9 +212,13 @@ def season_parameter(linear: Linear) -> list[Parameter]:
     ]
 
 
+def period_of(params: Any) -> int | None:
+    return np.size(params["season"]) if "season" in params else None
+
+
 def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | None = None) -> Array:
     """(draw, regime[, width]) whether or not the parameter switches; zeros if it is absent."""
-    size = len(draws["sigma"])
+    size = count(draws)
     shape = (size, regimes) if width is None else (size, regimes, width)
     value = draws.get(name, np.zeros(shape))
     return np.array(
@@ -222,7 +229,7 @@ def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | Non
 def seasonal_effect(draws: dict[str, Array], season: Array) -> Array:
     """(draw, row), from rows of `season_basis`."""
     if "season" not in draws:
-        return np.zeros((len(draws["sigma"]), len(season)))
+        return np.zeros((count(draws), len(season)))
     return draws["season"] @ season_basis(season.shape[1] + 1) @ season.T
 
 

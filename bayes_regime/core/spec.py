@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_regime.checks import one_of
+from bayes_regime.core.options import stated
 from bayes_regime.errors import InputError
 from bayes_regime.inference.priors import Prior
 from bayes_regime.series.transform import Transform
@@ -12,7 +13,7 @@ from bayes_regime.series.transform import Transform
 
 def to_spec(model: Any) -> dict[str, Any]:
     """Lists, strings, numbers and tables, with nothing for None: valid as JSON and as TOML."""
-    spec = {"family": type(model).__name__} | model._options()
+    spec = {"family": type(model).__name__} | stated(model)
     if model.transform:
         spec["transform"] = transform_spec(model.transform)
     if model.priors:

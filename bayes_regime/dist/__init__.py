@@ -3,9 +3,9 @@
 Each sums out what is hidden, so that NUTS sees only the parameters; `recover` brings it back.
 """
 
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 
-stack.arviz()  # before PyMC imports it less quietly
+compat.arviz()  # before PyMC imports it less quietly
 
 from bayes_regime.dist.drifting import DriftingRegression  # noqa: E402
 from bayes_regime.dist.markov import HiddenMarkov  # noqa: E402

@@ -11,7 +11,7 @@ from bayes_regime.arrays import Array, Seed
 from bayes_regime.checks import listing, one_of, seed_from
 from bayes_regime.dist.block import BlockRV, gaps
 from bayes_regime.errors import InputError
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 from bayes_regime.inference.graph import without_c
 
 
@@ -84,7 +84,7 @@ def recover(idata: Any, name: str, *, model: Any = None, random_seed: Seed = Non
 
 
 def _posterior(idata: Any) -> xr.Dataset:
-    found = stack.group(idata, "posterior")
+    found = compat.group(idata, "posterior")
     if found is None:
         found = idata.to_dataset() if isinstance(idata, xr.DataTree) else idata
     if not isinstance(found, xr.Dataset) or not {"chain", "draw"} <= set(found.dims):

@@ -1,1 +1,1 @@
-"""Floor 1: priors, parameter spaces, the PyTensor Op, the sampler and the optimiser."""
+"""Priors, parameter spaces, the PyTensor Ops, the sampler and the optimiser."""

@@ -72,7 +72,7 @@ def distribution(parameter: Parameter) -> Any:
     family = parameter.prior.distribution
     if parameter.support == "simplex":
         choices = ["Dirichlet"]
-    elif family == "ZeroSumNormal" and parameter.name == "season":
+    elif family == "ZeroSumNormal" and parameter.sums_to_zero:
         return pm.Normal.dist(**parameter.arguments())
     elif family == "Interpolated" or family in pm.distributions.multivariate.__all__:
         raise InputError(

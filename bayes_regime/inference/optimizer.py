@@ -1,7 +1,8 @@
 """Maximum likelihood, once for every family: the climb, the boundary, the information, draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from bayes_regime.arrays import Array, Params
 from bayes_regime.inference import bfgs, coordinates
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.space import Space
+
+Peak = tuple[Array, list[tuple[str, float]]]  # theta, and the history of the climb to it
 
 _NEGLIGIBLE = 1e-5  # a change in log-likelihood that no user could care about
 _FLAT = 100.0  # the standard deviation given to a direction that is not determined
@@ -51,14 +54,16 @@ class Estimate:
             errors[name] = np.where((held[name] != 0) | (sd == 0), np.nan, sd)
         return errors
 
-    def boundary_labels(self) -> list[str]:
-        held = self.space.unpack(self.boundary.astype(float))
-        return [
-            label
+    def boundary_values(self) -> dict[str, float]:
+        held, params = self.space.unpack(self.boundary.astype(float)), self.params
+        return {
+            label: round(value, 9) if p.support == "simplex" else value
             for p in self.space.parameters
-            for label, flag in zip(p.labels, held[p.name].ravel(), strict=True)
+            for label, value, flag in zip(
+                p.labels, params[p.name].flat, held[p.name].flat, strict=True
+            )
             if flag
-        ]
+        }
 
     def draw(self, size: int, rng: np.random.Generator) -> Params:
         """Draws from the normal approximation, resampled by likelihood."""
@@ -90,6 +95,12 @@ def climb(space: Space, likelihood: Likelihood, theta: Array) -> tuple[Array, li
     history = bfgs.maximize(u, space.climbing_chart, likelihood.address, likelihood.data)
     u[signed] = np.abs(u[signed])
     return space.from_raw(coordinates.constrain(u, space.climbing_chart)), history.tolist()
+
+
+def peaks(space: Space, likelihood: Likelihood, starts: Iterable[Array]) -> list[Peak]:
+    """Where a climb from each start ends, best first. `finish` takes one."""
+    climbs = sorted((climb(space, likelihood, s) for s in starts), key=lambda end: -end[1][-1])
+    return [(theta, [("BFGS", value) for value in history]) for theta, history in climbs]
 
 
 def finish(
@@ -149,7 +160,8 @@ def _covariance_root(
     """From the observed information, by central differences of the analytic gradient."""
 
     def row(i: int) -> Array:
-        size, direction = 1e-5, np.eye(space.size)[i]
+        size: Any = 1e-5
+        direction = np.eye(space.size)[i]
         for _ in range(4):  # a coordinate's unit may be very many standard errors
             below, above = (
                 _evaluate(space, likelihood, u + s * direction)[1] for s in (-size, size)
@@ -160,7 +172,9 @@ def _covariance_root(
             size = min(size / 10, 1e-3 / np.sqrt(abs(slope[i])))
         return slope
 
-    information = np.reshape([row(i) for i in np.flatnonzero(free)], (-1, space.size))[:, free]
+    information = np.reshape([row(i) for i in np.flatnonzero(free).tolist()], (-1, space.size))[
+        :, free
+    ]
     return inverse_root((information + information.T) / 2, free)
 
 

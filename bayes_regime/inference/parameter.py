@@ -32,6 +32,7 @@ class Parameter:
     remark: str = ""  # printed after the prior
     default: bool = True  # the prior is not a user's
     given: bool = False  # the model fixes its value
+    noise: bool = False  # it is the scale of the errors
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -79,13 +80,13 @@ class Parameter:
             return full
         if self.prior.distribution == "ZeroSumNormal":
             return {"sigma": np.full(self.size, np.mean(full.get("sigma", 1.0)))}
-        if self._sums_to_zero:
+        if self.sums_to_zero:
             return self._given_zero_sum(full.get("mu", 0.0), full.get("sigma", 1.0))[0]
         return {key: self.contract(value) for key, value in full.items()}
 
     @property
-    def _sums_to_zero(self) -> bool:
-        return self.basis is not None and self.estimated.all() and self.size < len(self.basis)
+    def sums_to_zero(self) -> bool:
+        return self.basis is not None and all(self.estimated) and self.size < len(self.basis)
 
     def _given_zero_sum(self, mu: Any, sigma: Any) -> tuple[dict[str, Array], Array]:
         """Independent Normals, given that they sum to zero: free entries' arguments and `root`."""
@@ -105,7 +106,7 @@ class Parameter:
         ):
             prior = Prior("Normal", sigma=np.power(given.pop("tau"), -0.5), **given)
         own = replace(self, prior=prior, floor=0.0, root=None, remark="", default=False)
-        if not self._sums_to_zero or prior.distribution == "ZeroSumNormal":
+        if not self.sums_to_zero or prior.distribution == "ZeroSumNormal":
             return own
         sigma = prior.arguments.get("sigma", 1.0)
         if prior.distribution != "Normal" or np.min(sigma) <= 0:

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from bayes_regime.arrays import Array
 from bayes_regime.errors import InputError
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 from bayes_regime.inference.graph import evaluate, without_c
 from bayes_regime.inference.guest import warning_filters_kept
 from bayes_regime.inference.link import Link
@@ -58,8 +58,8 @@ def sample(
     rng = np.random.default_rng(seed)
     options = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
     try:
-        compiled = stack.nutpie_model(density, points.shape[1], start)
-    except stack.UnknownNutpie as reason:
+        compiled = compat.nutpie_model(density, points.shape[1], start)
+    except compat.UnknownNutpie as reason:
         _announce_fallback(str(reason))
         first = np.array([start(own) for own in rng.integers(2**62, size=chains)])
         x, statistics = _by_pymc(
@@ -72,7 +72,7 @@ def sample(
             seed=int(rng.integers(2**62)),
             progress_bar=progressbar,
             # Coefficients are often strongly correlated, and then this saves most of the steps.
-            **stack.nutpie_adaptation(low_rank=link.space.has_support("real").sum() > 2),
+            **compat.nutpie_adaptation(low_rank=link.space.has_support("real").sum() > 2),
             **options,
         )
     blocks = _transformed(model, _split(x.reshape(-1, x.shape[-1]), link), "backward")
@@ -124,7 +124,7 @@ def _by_pymc(
 def _announce_fallback(reason: str) -> None:
     logging.getLogger("bayes_regime").warning(
         f"{reason}, so PyMC's own sampler is used. The posterior is the same, but takes longer. "
-        f'For full speed: pip install "nutpie{stack.NUTPIE_TESTED}".'
+        f'For full speed: pip install "nutpie{compat.NUTPIE_TESTED}".'
     )
 
 

@@ -1,1 +1,1 @@
-"""Floor 4: Markov-switching autoregression."""
+"""Markov-switching autoregression."""

@@ -5,12 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.core.sample import Sample
 from bayes_regime.filters.markov import by_state, stationary
 from bayes_regime.inference.jit import matrix, vector
 from bayes_regime.msar import emission
 from bayes_regime.msar.chain import transitions
 from bayes_regime.msar.filter import Filtered
-from bayes_regime.msar.layout import MSARLayout
+from bayes_regime.msar.likelihood import likelihood
+from bayes_regime.msar.options import MSAROptions
+from bayes_regime.msar.parameters import parameters
 
 _BLOCK_CELLS = 2_000_000
 
@@ -18,9 +21,9 @@ _BLOCK_CELLS = 2_000_000
 class EM:
     """Student-t errors are a scale mixture of normals, whose nu is left to the final climb."""
 
-    def __init__(self, problem: MSARLayout) -> None:
-        self.space, self.data = problem.default_space, problem.likelihood.data
-        self.regimes = problem.model.regimes
+    def __init__(self, options: MSAROptions, sample: Sample) -> None:
+        self.space, self.data = parameters(options, sample).space, likelihood(options, sample).data
+        self.regimes = options.regimes
         self.scored = vector(self.data, emission.SCORED)
         self.drivers = matrix(self.data, emission.DRIVERS)
         self.coef, self.ar, self.sigma, self.nu, self.transition = (

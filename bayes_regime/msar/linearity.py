@@ -3,61 +3,42 @@
 Under the null the transition probabilities are not identified, so chi-square does not hold.
 """
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bayes_regime.arrays import Array, Params, as_draws, take
-from bayes_regime.core.bootstrap import warn_of_a_wild_value
+from bayes_regime.core.bootstrap import Replicates, warn_of_a_wild_value
+from bayes_regime.core.chance import Chance
+from bayes_regime.core.problem import Problem, bind
 from bayes_regime.core.simulation import replicate
-from bayes_regime.series.design import Design
-
-if TYPE_CHECKING:
-    from bayes_regime.msar.problem import MSARProblem
+from bayes_regime.msar.estimate import with_regimes
 
 
-def with_regimes(problem: MSARProblem, regimes: int) -> Any:
-    if regimes == problem.model.regimes:
-        return problem
-    drivers = problem.model.transition_exog if regimes > 1 else ()
-    model = replace(problem.model, regimes=regimes, transition_exog=drivers, priors=None)
-    design = problem.design
-    if regimes == 1:
-        exog = design.observations.exog[list(design.regressors)]
-        design = replace(design, observations=replace(design.observations, exog=exog), drivers=())
-    return type(problem)(model, design)
+def test(problem: Problem, null: int, alternative: int) -> tuple[float, Replicates]:
+    if null == 1 and problem.model.errors == "normal":
+        warn_of_a_wild_value(problem)
+    params = _with(problem, null).estimator.estimate.params
+    replicates = partial(_replicates, problem, params, null, alternative)
+    return _statistic(problem, null, alternative), replicates
 
 
-def linear_problem(problem: MSARProblem) -> MSARProblem:
-    return with_regimes(problem, 1)
+def _with(problem: Problem, regimes: int) -> Problem:
+    same = regimes == problem.model.regimes
+    return problem if same else Problem(*with_regimes(problem.model, problem.design, regimes))
 
 
-def statistic(problem: MSARProblem, null: int, alternative: int) -> float:
-    small, large = (with_regimes(problem, k).optima[0].merit for k in (null, alternative))
+def _statistic(problem: Problem, null: int, alternative: int) -> float:
+    small, large = (_with(problem, k).estimator.maximum() for k in (null, alternative))
     return max(2 * (large - small), 0.0) if np.isfinite([small, large]).all() else np.nan
 
 
-def null_estimate(problem: MSARProblem, null: int) -> Params:
-    if null == 1 and problem.model.errors == "normal":
-        warn_of_a_wild_value(problem)
-    return with_regimes(problem, null).estimate.params
-
-
-def replicates(
-    model: Any,
-    design: Design,
-    params: Params,
-    null: int,
-    alternative: int,
-    size: int,
-    rng: np.random.Generator,
+def _replicates(
+    problem: Problem, params: Params, null: int, alternative: int, size: int, seed: Any
 ) -> Array:
     """The statistic on series drawn from the fitted null, with the data's own gaps."""
-    problem = model._bind(design)
-    draws = take(as_draws(params), np.zeros(size, int))
-    series = replicate(with_regimes(problem, null), draws, rng)
-    designs = (design.with_values(np.r_[design.z[: problem.first_row], z]) for z in series)
-    return np.array([statistic(model._bind(d), null, alternative) for d in designs])
+    design, draws = problem.design, take(as_draws(params), np.zeros(size, int))
+    series = replicate(_with(problem, null), draws, Chance(seed))
+    designs = (design.with_values(np.r_[design.z[: problem.sample.first_row], z]) for z in series)
+    return np.array([_statistic(bind(problem.model, d), null, alternative) for d in designs])

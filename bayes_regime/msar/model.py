@@ -1,27 +1,29 @@
 """The MSAR model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
 from bayes_regime.arrays import Seed
-from bayes_regime.checks import one_of, seed_from, several
+from bayes_regime.checks import seed_from
 from bayes_regime.core.bootstrap import linearity_table
-from bayes_regime.core.model import Model
-from bayes_regime.errors import InputError
-from bayes_regime.limits import MAX_COEFFICIENTS, MAX_REGIMES, MAX_STATES, whole_number
+from bayes_regime.core.family import Family
+from bayes_regime.core.problem import pose
+from bayes_regime.model import Model
 from bayes_regime.msar import linearity
-from bayes_regime.msar.fit import MSARFit
-from bayes_regime.msar.problem import MSARProblem
+from bayes_regime.msar.estimate import MSAREstimator
+from bayes_regime.msar.likelihood import likelihood
+from bayes_regime.msar.options import MSAROptions, title
+from bayes_regime.msar.parameters import parameters, sample_of
+from bayes_regime.msar.process import MSARProcess
+from bayes_regime.msar.regimes import MSARRegimes
+from bayes_regime.results.regimes import RegimeFit
 from bayes_regime.series.observations import observe
-
-_TERMS = ("level", "ar", "beta", "sigma")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class MSAR(Model[MSARFit]):
+class MSAR(MSAROptions, Model[RegimeFit]):
     """Markov-switching autoregression: the regime S_t is a hidden Markov chain.
 
     With ``m_t(k) = level_k + beta_k' x_t + season_t``, the two forms are::
@@ -59,17 +61,17 @@ class MSAR(Model[MSARFit]):
            [0.1 , 0.9 ]])
     """
 
-    regimes: int = 2
-    order: int = 1
-    form: Literal["mean", "intercept"] = "mean"
-    switching: Sequence[str] = ("level", "sigma")
-    errors: Literal["normal", "student"] = "normal"
-    transition_exog: Sequence[str] = ()
-    order_by: Literal["auto", "level", "ar", "beta", "sigma"] = "auto"
-
-    _problem_class = MSARProblem
-    _fit_class = MSARFit
-    _sampling = (1500, 500, 0.95)  # weakly separated regimes need small steps and many draws
+    __family__ = Family(
+        title=title,
+        sample=sample_of,
+        parameters=parameters,
+        likelihood=likelihood,
+        estimator=MSAREstimator,
+        process=MSARProcess,
+        regimes=MSARRegimes,
+        fit=RegimeFit,
+        drivers=lambda options: options.transition_exog,
+    )
 
     def linearity_test(
         self,
@@ -91,46 +93,5 @@ class MSAR(Model[MSARFit]):
         >>> br.MSAR(order=0).linearity_test(y, n_boot=19, random_seed=1)["p_value"].tolist()
         [0.05]
         """
-        problem: Any = self._problem(observe(y, exog))
-        problem.require_estimable()
-
-        def test(null: int, alternative: int) -> tuple[float, tuple[Any, ...]]:
-            params = linearity.null_estimate(problem, null)
-            observed = linearity.statistic(problem, null, alternative)
-            return observed, (self, problem.design, params, null, alternative)
-
         options = n_boot, seed_from(random_seed), n_jobs, progressbar
-        return linearity_table(self.regimes, test, linearity.replicates, *options)
-
-    def _validate(self) -> None:
-        switching = {one_of("switching", name, _TERMS) for name in several(self.switching)}
-        self._set(
-            regimes=whole_number("regimes", self.regimes, 1, MAX_REGIMES),
-            order=whole_number("order", self.order, 0, MAX_COEFFICIENTS),
-            switching=tuple(name for name in _TERMS if name in switching),
-            transition_exog=tuple(dict.fromkeys(map(str, several(self.transition_exog)))),
-        )
-        one_of("form", self.form, ("mean", "intercept"))
-        one_of("errors", self.errors, ("normal", "student"))
-        one_of("order_by", self.order_by, ("auto", *self.switching))
-        if self.form == "mean" and self.regimes ** (self.order + 1) > MAX_STATES:
-            raise InputError(
-                f"The mean form with {self.regimes} regimes and order {self.order} has "
-                f"{self.regimes}^{self.order + 1} joint states, above the limit of {MAX_STATES:,}. "
-                f"Use form='intercept', which has only {self.regimes}."
-            )
-        if self.regimes == 1 and self.transition_exog:
-            raise InputError("One regime has no transitions for transition_exog to drive.")
-        if self.regimes > 1 and not self.switching:
-            raise InputError(f"switching is empty. Name any of {_TERMS}, or use regimes=1.")
-
-    def _prior_keys(self) -> dict[str, Any]:
-        chain = "transition_coef" if self.transition_exog else "transition"
-        terms = {"level": self.intercept, "ar": self.order, "beta": True}
-        return terms | {"nu": self.errors == "student", chain: self.regimes > 1}
-
-    def _title(self) -> str:
-        return f"MS({self.regimes})-" * (self.regimes > 1) + f"AR({self.order})"
-
-    def _drivers(self) -> tuple[str, ...]:
-        return tuple(self.transition_exog)
+        return linearity_table(pose(self, observe(y, exog)), linearity.test, *options)

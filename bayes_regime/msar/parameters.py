@@ -1,20 +1,69 @@
-"""MSAR's own parameters and their default priors: the chain, and the tails."""
+"""MSAR's rows, its parameters and their default priors."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, Params
+from bayes_regime.core.parameters import Parameters
+from bayes_regime.core.regression import Linear, coefficient_space
+from bayes_regime.core.sample import Sample, shared
+from bayes_regime.errors import InputError
 from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
+from bayes_regime.msar.options import MSAROptions
+from bayes_regime.series.design import Design
 
 
-def with_chain(
-    space: Space, regimes: int, errors: str, names: Sequence[str], drivers: Array
-) -> Space:
+def sample_of(options: MSAROptions, design: Design) -> Sample:
+    memory = options.order if options.form == "mean" else 0
+    cells = options.regimes ** (max(memory, 1) + 1)
+    return Sample(design, options.intercept, options.order, options.order, memory, cells)
+
+
+def switching(options: MSAROptions, sample: Sample) -> dict[str, int]:
+    """What the model asks to switch and has, with the number of its coefficients in a regime."""
+    sizes = {"level": options.intercept, "ar": options.order, "beta": len(sample.design.regressors)}
+    found = {name: sizes.get(name, 0) for name in options.switching if sizes.get(name, True)}
+    if options.regimes > 1 and not found:
+        raise InputError(
+            f"switching={options.switching} leaves the regimes identical, since the model "
+            "has no such terms. Add 'level' or 'sigma', or give it lags or regressors."
+        )
+    return found if options.regimes > 1 else {}
+
+
+@shared
+def parameters(options: MSAROptions, sample: Sample) -> Parameters:
+    def space_for(linear: Linear) -> Space:
+        space = coefficient_space(
+            linear,
+            orders=[options.order] * options.regimes,
+            switching=switching(options, sample),
+            centre_lags=options.form == "intercept",
+        )
+        return _with_chain(space, options, sample.design.rows.drivers)
+
+    heavy = options.errors == "student"
+    return Parameters.scaled(
+        space_for, options, sample, heavy_tails=heavy, ignored=("transition",), check=_connected
+    )
+
+
+def _connected(params: Params) -> Params:
+    if np.sum(np.abs(np.linalg.eigvals(params.get("transition", [[1]])) - 1) < 1e-14) > 1:
+        raise InputError(
+            "transition has regimes that can never reach each other, so the chain has no one "
+            "stationary distribution to start from. Give some move a positive probability."
+        )
+    return params
+
+
+def _with_chain(space: Space, options: MSAROptions, drivers: Array) -> Space:
+    regimes, names = options.regimes, options.transition_exog
     parameters, centring = list(space.parameters), dict(space.centring)
-    if errors == "student":
+    if options.errors == "student":
         prior = Prior("Gamma", alpha=2, beta=0.1)
         parameters.append(
             Parameter("nu", {}, prior, "positive", floor=2.0, ceiling=500.0, unit=6.0)

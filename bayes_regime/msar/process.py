@@ -1,14 +1,15 @@
 """What MSAR implies under given draws: about the past, and about the future."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayes_regime.arrays import Array, Draws, Params, as_draws, choose, count, take, thin
-from bayes_regime.core.description import regime_equation
+from bayes_regime.arrays import Array, Draws, Params, choose, count, take, thin
+from bayes_regime.core.chance import Chance
+from bayes_regime.core.family import Paths, Process, one_row_on
+from bayes_regime.core.noise import NORMAL, Errors, Student
 from bayes_regime.core.onestep import OneStep, log_density
-from bayes_regime.core.problem import Paths, State
 from bayes_regime.core.regression import (
     by_regime,
     companion,
@@ -18,66 +19,59 @@ from bayes_regime.core.regression import (
 from bayes_regime.filters import markov_paths as paths
 from bayes_regime.filters.markov import stationary
 from bayes_regime.msar.filter import Filtered
-from bayes_regime.msar.layout import MSARLayout
+from bayes_regime.msar.likelihood import likelihood
+from bayes_regime.msar.options import MSAROptions
+from bayes_regime.msar.parameters import parameters, switching
 from bayes_regime.msar.paths import run_autoregression
+from bayes_regime.results.description import regime_equation
 from bayes_regime.series.design import Rows
 
 
-class MSARProcess(MSARLayout):
+class State(NamedTuple):
+    lags: Array  # (path, lag), latest first: of z, or in the mean form of z less its regime's mean
+    regime: Array  # -1 - k forces the next row into k
+    belief: Array  # (path, regime): the probabilities from which that regime was drawn
+
+
+class MSARProcess(Process[MSAROptions]):
+    @property
+    def has_state(self) -> bool:
+        return self.options.regimes > 1
+
+    def errors(self, draws: Draws) -> Errors:
+        return Student(draws["nu"]) if "nu" in draws else NORMAL
+
     # Given the data
 
     def passes(self, draws: Draws) -> Any:
         """The filter under each draw, one at a time."""
-        thetas = np.ascontiguousarray(self.default_space.pack(draws))
-        return (Filtered.run(theta, self.likelihood.data) for theta in thetas)
+        thetas = np.ascontiguousarray(parameters(self.options, self.sample).space.pack(draws))
+        data = likelihood(self.options, self.sample).data
+        return (Filtered.run(theta, data) for theta in thetas)
 
     def one_step(self, draws: Draws) -> OneStep:
-        run, at = Filtered(*map(np.array, zip(*self.passes(draws), strict=True))), self.scored
+        run, at = (
+            Filtered(*map(np.array, zip(*self.passes(draws), strict=True))),
+            self.sample.scored,
+        )
         size, states = run.e.shape[:2]
-        weight = self._predicted(run).reshape(size, states, -1, len(at)).sum(axis=2)
-        sigma = by_regime(draws, "sigma", self.model.regimes)
+        weight = self.predicted(run).reshape(size, states, -1, len(at)).sum(axis=2)
+        sigma = by_regime(draws, "sigma", self.options.regimes)
         return OneStep(
             weight[..., at],
-            self.design.z[at] - run.e[..., at],
-            np.repeat(sigma, states // self.model.regimes, axis=1)[..., None],
+            self.sample.design.z[at] - run.e[..., at],
+            np.repeat(sigma, states // self.options.regimes, axis=1)[..., None],
             run.log_density[:, at],
-            draws["nu"][:, None, None] if "nu" in draws else None,
+            self.errors(draws),
         )
 
-    def _predicted(self, run: Filtered) -> Array:
+    def predicted(self, run: Filtered) -> Array:
         """(draw, to, from, rest of the history, t): each move, given the rows before it."""
-        size, regimes, rows = len(run.e), self.model.regimes, len(self.scored)
+        size, regimes, rows = len(run.e), self.options.regimes, len(self.sample.scored)
         before = np.roll(run.filtered, 1, axis=-1).reshape(size, regimes, -1, rows)
         before[..., 0] = 0
         before[:, :, 0, 0] = run.share
         return run.p.swapaxes(1, 2)[:, :, :, None] * before[:, None]
-
-    def probabilities(self, draws: Draws, kind: str) -> Array:
-        if kind == "predicted":
-            joint = self._predicted(Filtered(*map(np.array, zip(*self.passes(draws), strict=True))))
-        else:
-            joint = np.array(
-                [r.smoothed() if kind == "smoothed" else r.filtered for r in self.passes(draws)]
-            )
-        by_row = joint.reshape(count(draws), self.model.regimes, -1, len(self.scored)).sum(axis=2)
-        return by_row[..., self.presample :].swapaxes(1, 2)
-
-    def likeliest_path(self, params: Params) -> Array:
-        run, start = next(self.passes(as_draws(params))), self.presample
-        first = run.filtered[:, start - 1].copy() if start else run.share
-        weight = run.weight
-        if not self.memory:  # the regime before the first row is in no density: sum it out
-            weight = weight.copy()
-            entering = weight[:, start].reshape(len(first), -1) @ first
-            weight[:, start], first = np.repeat(entering, len(first)), np.ones(len(first))
-        return paths.viterbi(weight, run.share, first, start)
-
-    def sample_paths(self, draws: Draws, rng: np.random.Generator) -> Array:
-        def one(run: Filtered) -> Array:
-            last, uniform = int(choose(run.filtered[:, -1], rng)), rng.random(len(self.scored))
-            return paths.sample_backward(run.backward(), last, self.model.regimes, uniform)
-
-        return np.array([one(run)[self.presample :] for run in self.passes(draws)])
 
     # The process itself
 
@@ -89,29 +83,24 @@ class MSARProcess(MSARLayout):
         logits = np.einsum("dijq,tq->dtij", draws["transition_coef"], terms)
         return special.softmax(np.pad(logits, [(0, 0)] * 3 + [(0, 1)]), axis=-1).copy()
 
-    def _average_matrix(self, draws: Draws) -> Array:
-        drivers = self.design.rows.drivers
+    def average_matrix(self, draws: Draws) -> Array:
+        drivers = self.sample.design.rows.drivers
         return np.concatenate(
-            [self.transition_matrices(c, drivers).mean(axis=1) for c in self.chunks(draws)]
+            [self.transition_matrices(c, drivers).mean(axis=1) for c in self.sample.chunks(draws)]
         )
-
-    def durations(self, draws: Draws) -> tuple[Array, Array]:
-        p = self._average_matrix(draws)
-        leave = (p * ~np.eye(self.model.regimes, dtype=bool)).sum(axis=2)
-        return np.divide(1, leave, np.full_like(leave, np.inf), where=leave > 0), _shares(p)
 
     def is_stable(self, draws: Draws) -> Array:
         """Mean-square stable: V_j = A_j (sum_i P_ij V_i) A_j' + I has a positive solution."""
-        regimes, order = self.model.regimes, self.order
+        regimes, order = self.options.regimes, self.sample.order
         ar = by_regime(draws, "ar", regimes, order)
-        if "ar" not in self.switching:
+        if "ar" not in switching(self.options, self.sample):
             return is_stationary(ar[:, 0])
         size = regimes * order**2
         draws = thin(draws, max(20, int(2e9 / size**3)))
         stable = []
         for a, p in zip(
             companion(by_regime(draws, "ar", regimes, order)),
-            self._average_matrix(draws),
+            self.average_matrix(draws),
             strict=True,
         ):
             operator = np.einsum("ij,jac,jbd->jabicd", p, a, a).reshape(size, size)
@@ -121,8 +110,11 @@ class MSARProcess(MSARLayout):
         return np.array(stable)
 
     def equation(self, params: Params) -> list[str]:
-        regimes, mean_form = self.model.regimes, self.model.form == "mean"
-        lines = [regime_equation(self, params, k, mean_form=mean_form) for k in range(regimes)]
+        regimes, mean_form = self.options.regimes, self.options.form == "mean"
+        lines = [
+            regime_equation(self.sample, params, k, regimes, mean_form=mean_form)
+            for k in range(regimes)
+        ]
         if regimes > 1:
             lines = [f"regime {k}: {line}" for k, line in enumerate(lines)]
         return lines + (
@@ -131,86 +123,94 @@ class MSARProcess(MSARLayout):
             else []
         )
 
-    # Simulation. A state's lags are of z, or in the mean form of z less its regime's mean.
+    # Simulation
 
-    def blank_state(self, draws: Draws, row: Rows, rng: np.random.Generator) -> State:
-        share = _shares(self.transition_matrices(draws, row.drivers)[:, 0])
-        regime, lags = choose(share, rng), np.zeros((count(draws), self.order))
-        if not self.memory:  # at rest in that regime
-            ar = by_regime(draws, "ar", self.model.regimes, self.order)[range(count(draws)), regime]
+    def blank_state(self, draws: Draws, row: Rows, rng: Chance) -> State:
+        share = shares(self.transition_matrices(draws, row.drivers)[:, 0])
+        regime, lags = choose(share, rng), np.zeros((count(draws), self.sample.order))
+        if not self.sample.memory:  # at rest in that regime
+            ar = by_regime(draws, "ar", self.options.regimes, self.sample.order)[
+                range(count(draws)), regime
+            ]
             lags += self._means(draws, row, regime[:, None]) / np.maximum(
                 1 - ar.sum(axis=1, keepdims=True), 0.01
             )
         return State(lags, regime, share)
 
-    def first_state(self, draws: Draws, rng: np.random.Generator) -> State:
-        rows, size = self.design.rows[: self.first_row], count(draws)
-        share = _shares(self.transition_matrices(draws, self.design.rows.drivers[:1])[:, 0])
+    def first_state(self, draws: Draws, rng: Chance) -> State:
+        rows, size = self.sample.design.rows[: self.sample.first_row], count(draws)
+        share = shares(self.transition_matrices(draws, self.sample.design.rows.drivers[:1])[:, 0])
         start, p = choose(share, rng), self.transition_matrices(draws, rows.drivers)
         regimes = np.column_stack(
             [start, paths.run_chain(p, start, share, rng.random((size, len(rows))))[0]]
         )
-        return self._state(draws, regimes[:, -max(self.memory, 1) :], self.first_row, share)
+        return self._state(
+            draws, regimes[:, -max(self.sample.memory, 1) :], self.sample.first_row, share
+        )
 
-    def last_state(self, draws: Draws, which: Array, rng: np.random.Generator) -> State:
-        regimes = self.model.regimes
+    def last_state(self, draws: Draws, which: Array, rng: Chance) -> State:
+        regimes = self.options.regimes
         last = np.array([run.filtered[:, -1].copy() for run in self.passes(draws)])
         steps = (np.cumsum(last, axis=1) / last.sum(axis=1, keepdims=True))[:, :-1]
         uniform = rng.random(len(which))
         history = sum((column[which] < uniform for column in steps.T), np.zeros(len(which), int))
-        digits = np.unravel_index(history, (regimes,) * max(self.memory, 1))
+        digits = np.unravel_index(history, (regimes,) * max(self.sample.memory, 1))
         belief = last.reshape(len(last), regimes, -1).sum(axis=2)[which]
-        return self._state(take(draws, which), np.array(digits[::-1]).T, len(self.scored), belief)
-
-    def state_in(self, regime: int, draws: Draws, which: Array, rng: np.random.Generator) -> State:
-        return self.last_state(draws, which, rng)._replace(hidden=np.full(len(which), -1 - regime))
+        return self._state(
+            take(draws, which), np.array(digits[::-1]).T, len(self.sample.scored), belief
+        )
 
     def _state(self, draws: Draws, regimes: Array, row: int, belief: Array) -> State:
         """Before ``row``, given the regimes that lead up to it, oldest first."""
-        lags = self.recent(count(draws), row)
-        if self.memory:
-            lags -= self._means(draws, self.design.rows[row - self.memory : row], regimes)[:, ::-1]
+        lags = self.sample.recent(count(draws), row)
+        if self.sample.memory:
+            lags -= self._means(
+                draws, self.sample.design.rows[row - self.sample.memory : row], regimes
+            )[:, ::-1]
         return State(lags, regimes[:, -1].copy(), belief)
 
     def _means(self, draws: Draws, rows: Rows, regime: Array) -> Array:
         """m_t(regime_t), as (path, step)."""
-        regimes, path = self.model.regimes, np.arange(count(draws))[:, None]
+        regimes, path = self.options.regimes, np.arange(count(draws))[:, None]
         means = by_regime(draws, "level", regimes)[path, regime] + seasonal_effect(
             draws, rows.season
         )
-        slopes = by_regime(draws, "beta", regimes, len(self.design.regressors))
+        slopes = by_regime(draws, "beta", regimes, len(self.sample.design.regressors))
         for j, column in enumerate(rows.regressors.T):
             means += slopes[path, regime, j] * column
         return means
 
     def advance(
-        self, draws: Draws, state: State, rows: Rows, noise: Array, rng: np.random.Generator
+        self, draws: Draws, state: State, rows: Rows, rng: Chance, impulse: float = 0.0
     ) -> Paths:
-        regimes, p = self.model.regimes, self.transition_matrices(draws, rows.drivers)
-        regime, chances = paths.run_chain(p, state.hidden, state.belief, rng.random(noise.shape))
+        noise = rng.shocks((count(draws), len(rows)), self.errors(draws), impulse)
+        regimes, p = self.options.regimes, self.transition_matrices(draws, rows.drivers)
+        regime, chances = paths.run_chain(p, state.regime, state.belief, rng.random(noise.shape))
         means = self._means(draws, rows, regime)
         push = np.take_along_axis(by_regime(draws, "sigma", regimes), regime, axis=1) * noise
-        ar = by_regime(draws, "ar", regimes, self.order)
-        if self.memory:
-            return Paths(means + run_autoregression(ar, regime, state.lags, push), regime, chances)
-        return Paths(run_autoregression(ar, regime, state.lags, push + means), regime, chances)
+        ar = by_regime(draws, "ar", regimes, self.sample.order)
+        if self.sample.memory:
+            z = means + run_autoregression(ar, regime, state.lags, push)
+        else:
+            z = run_autoregression(ar, regime, state.lags, push + means)
+        return Paths(z, {"regime": regime}, chances)
 
     def absorb(
-        self, draws: Draws, state: State, row: Rows, z: Array, rng: np.random.Generator
+        self, draws: Draws, state: State, row: Rows, z: Array, rng: Chance
     ) -> tuple[State, Array]:
-        regimes, path = self.model.regimes, np.arange(len(z))
+        regimes, path = self.options.regimes, np.arange(len(z))
         about = z[:, None] - self._means(draws, row, np.tile(np.arange(regimes), (len(z), 1)))
         error = about - np.einsum(
-            "pki,pi->pk", by_regime(draws, "ar", regimes, self.order), state.lags
+            "pki,pi->pk", by_regime(draws, "ar", regimes, self.sample.order), state.lags
         )
-        nu = draws["nu"][:, None] if "nu" in draws else None
-        chance = self.transition_matrices(draws, row.drivers)[path, 0, state.hidden]
-        joint = np.log(chance + 1e-300) + log_density(error, by_regime(draws, "sigma", regimes), nu)
+        sigma = by_regime(draws, "sigma", regimes)
+        chance = self.transition_matrices(draws, row.drivers)[path, 0, state.regime]
+        joint = np.log(chance + 1e-300) + log_density(error, sigma, self.errors(draws))
         belief = special.softmax(joint, axis=1)
         regime = choose(belief, rng)
-        lags = state.after(about[path, regime] if self.memory else z)
+        lags = one_row_on(state.lags, about[path, regime] if self.sample.memory else z)
         return State(lags, regime, belief), special.logsumexp(joint, axis=1)
 
 
-def _shares(matrices: Array) -> Array:
+def shares(matrices: Array) -> Array:
     return np.array([stationary(np.ascontiguousarray(p)[:, :, None].copy()) for p in matrices])

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.core.sample import Sample
 from bayes_regime.msar.em import EM
 from bayes_regime.msar.emission import residuals
 from bayes_regime.msar.filter import Filtered
-from bayes_regime.msar.layout import MSARLayout
+from bayes_regime.msar.options import MSAROptions
+from bayes_regime.msar.parameters import switching
 
 _FAR = 5.0  # in median steps from one row to the next
 
@@ -17,20 +19,21 @@ _FAR = 5.0  # in median steps from one row to the next
 class Starts:
     """The generator's seed is fixed, so the MLE is a function of the data alone."""
 
-    def __init__(self, problem: MSARLayout, em: EM) -> None:
-        self.problem, self.em, self.rng = problem, em, np.random.default_rng(0)
-        self.space, self.regimes = problem.default_space, problem.model.regimes
+    def __init__(self, options: MSAROptions, sample: Sample, em: EM) -> None:
+        self.sample, self.em, self.rng = sample, em, np.random.default_rng(0)
+        self.space, self.regimes = em.space, em.regimes
+        self.switching = switching(options, sample)
         self.neutral = self.space.from_raw(self.space.constrain(np.zeros(self.space.size)))
         self.errors = residuals(self.neutral, em.data)[0]
-        self.signals = _signals(problem)
-        self.nearest = np.maximum(np.cumsum(problem.scored) - 1, 0)  # the last scored row
+        self.signals = _signals(sample, self.switching)
+        self.nearest = np.maximum(np.cumsum(sample.scored) - 1, 0)  # the last scored row
 
     def fresh(self, count: int) -> Iterator[Array]:
         """From splits of the data on whatever may switch, then on random blends of that."""
-        problem, signals, rows = self.problem, self.signals, len(self.problem.linear.z)
-        even, drivers = np.arange(1, self.regimes) / self.regimes, problem.design.rows.drivers
+        sample, signals, rows = self.sample, self.signals, len(self.sample.linear.z)
+        even, drivers = np.arange(1, self.regimes) / self.regimes, sample.design.rows.drivers
         splits = [(_smoothed(s, width), even) for width in (1, 7) for s in signals]
-        splits += [(s, even) for s in (np.arange(rows), *drivers[problem.scored].T)]
+        splits += [(s, even) for s in (np.arange(rows), *drivers[sample.scored].T)]
         splits += [(s, tail) for s in signals[:3] for tail in (even / 4, 1 - even[::-1] / 4)]
         total = 1 if self.regimes == 1 else max(count, len(splits) + 3)
         while len(splits) < total:
@@ -39,7 +42,10 @@ class Starts:
             ranks = np.argsort(np.argsort(signal, kind="stable"), kind="stable") / rows
             guess = np.searchsorted(cuts, ranks, side="right")[self.nearest]
             yield self._fitted(guess == np.arange(self.regimes)[:, None], doubt=0.02)
-        if "level" in problem.switching and (guess := _clusters(problem)) is not None:
+        if (
+            "level" in self.switching
+            and (guess := _clusters(sample.linear.z, self.regimes - 1)) is not None
+        ):
             yield self._fitted(guess[self.nearest] == np.arange(self.regimes)[:, None], 1e-12)
 
     def shaken(self, theta: Array) -> Array:
@@ -63,7 +69,7 @@ class Starts:
     def reseeded(self, theta: Array) -> Array:
         """Two regimes merge, and the one so freed takes a short spell."""
         chance, freed = self._merged(theta)
-        first = self.rng.choice(np.flatnonzero(self.problem.scored))
+        first = self.rng.choice(np.flatnonzero(self.sample.scored))
         spell = slice(first, first + self.rng.integers(2, 20))
         chance[:, spell] = np.eye(self.regimes)[:, [freed]]
         return self._fitted(chance)
@@ -92,7 +98,7 @@ class Starts:
         return chance, freed
 
     def _blend(self) -> Array:
-        noise = self.rng.normal(size=len(self.problem.linear.z))
+        noise = self.rng.normal(size=len(self.sample.linear.z))
         parts = np.array([s / (s.std() or 1) for s in (*self.signals, noise)])
         return _smoothed(self.rng.normal(size=len(parts)) @ parts, self.rng.choice([1, 3, 7, 15]))
 
@@ -105,9 +111,9 @@ class Starts:
         return self.em.maximize(self.neutral, moves, self.errors)
 
 
-def _signals(problem: MSARLayout) -> list[Array]:
+def _signals(sample: Sample, switches: dict[str, int]) -> list[Array]:
     """By scored row: the linear model's score in each kind of parameter that switches."""
-    linear = problem.linear
+    linear = sample.linear
     z, lags, regressors = (_tamed(part) for part in (linear.z, linear.lags, linear.regressors))
     e = replace(linear, z=z, lags=lags, regressors=regressors).residuals()
     signals = {
@@ -116,7 +122,7 @@ def _signals(problem: MSARLayout) -> list[Array]:
         "ar": list(linear.standardized(lags[:, :2]).T * e),
         "beta": list(linear.standardized(regressors[:, :3]).T * e),
     }
-    return [s for name, some in signals.items() if name in problem.switching for s in some]
+    return [s for name, some in signals.items() if name in switches for s in some]
 
 
 def _tamed(columns: Array) -> Array:
@@ -126,12 +132,11 @@ def _tamed(columns: Array) -> Array:
     return np.clip(columns, low - reach, high + reach)
 
 
-def _clusters(problem: MSARLayout) -> Array | None:
+def _clusters(z: Array, cuts: int) -> Array | None:
     """Regimes cut at the widest gaps between values, if any is far wider than a usual step.
 
     Splits by rank mix levels that lie far apart, unless they happen to have the right shares.
     """
-    z, cuts = problem.linear.z, problem.model.regimes - 1
     ordered = np.sort(z)
     gaps = np.diff(ordered)
     wide = gaps > _FAR * np.median(np.abs(np.diff(z)))

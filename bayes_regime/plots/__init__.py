@@ -1,1 +1,1 @@
-"""Floor 2: frames in, matplotlib figures out."""
+"""Frames in, matplotlib figures out."""

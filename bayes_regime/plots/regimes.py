@@ -13,8 +13,8 @@ from bayes_regime.plots.style import new_figure, styled
 
 
 @styled
-def regime_figure(y: pd.Series, probabilities: pd.DataFrame, title: str) -> Figure:
-    if probabilities.shape[1] == 1:
+def regime_figure(y: pd.Series, probabilities: pd.DataFrame | None, title: str) -> Figure:
+    if probabilities is None or probabilities.shape[1] == 1:
         figure = new_figure(3.5)
         style.draw_series(axes := figure.subplots(), y)
         axes.set_title(title)

@@ -1,1 +1,1 @@
-"""Floor 1: files, checks, calendars, transforms, design matrices and bundled data."""
+"""Observations, calendars, transforms, and the arrays that a model sees."""

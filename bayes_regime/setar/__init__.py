@@ -1,1 +1,1 @@
-"""Floor 4: self-exciting threshold autoregression."""
+"""Self-exciting threshold autoregression."""

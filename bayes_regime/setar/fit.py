@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayes_regime.checks import number
-from bayes_regime.core import summary
-from bayes_regime.core.onestep import log_density
-from bayes_regime.core.regimes import RegimeFit, too_many_regimes
-from bayes_regime.errors import InputError, RegimeWarning
+from bayes_regime.errors import InputError
+from bayes_regime.results.fit import solution_of
+from bayes_regime.results.regimes import RegimeFit
+from bayes_regime.setar.mle import searches
+from bayes_regime.setar.options import delays_of, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from bayes_regime.setar.problem import SETARProblem
 
 
 class SETARFit(RegimeFit):
@@ -35,8 +31,6 @@ class SETARFit(RegimeFit):
     3.39
     """
 
-    _problem: SETARProblem
-
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """As `Fit.summary`. A posterior adds a row ``P(delay=d)`` for each delay; an MLE's
         interval for a threshold spans Hansen's confidence set.
@@ -50,8 +44,8 @@ class SETARFit(RegimeFit):
 
     def delay_probabilities(self) -> pd.Series:
         """The posterior probability of each delay. An MLE puts it all on the estimate."""
-        delays = pd.Index(self._problem.delays, name="delay")
-        shares = (self._central["delay"][:, None] == delays.to_numpy()).mean(axis=0)
+        delays = pd.Index(delays_of(self.model), name="delay")
+        shares = (solution_of(self).central["delay"][:, None] == delays.to_numpy()).mean(axis=0)
         return pd.Series(shares, delays, name="probability")
 
     def threshold_profile(self, prob: float = 0.9) -> pd.DataFrame:
@@ -68,9 +62,11 @@ class SETARFit(RegimeFit):
         if self.model.threshold is not None:
             raise InputError("This model's thresholds are given, so they have no profile.")
         critical = -2 * np.log(1 - np.sqrt(number("prob", prob, 0, 1)))
-        problem: SETARProblem = self._training  # type: ignore[assignment]
-        params = self._training_mle.params
-        search = problem.searches()[problem.delays.index(int(params["delay"]))]
+        sample, params = (
+            solution_of(self).training.sample,
+            solution_of(self).training_mle.record.params,
+        )
+        search = searches(self.model, sample)[int(params["delay"])]
         best = np.searchsorted(search.splits.values, params["threshold"], side="right")
         least, rows, tables = search.deviance(best[None])[0], len(search.columns), []
         for cut in range(len(best)):
@@ -83,51 +79,31 @@ class SETARFit(RegimeFit):
             tables.append(pd.DataFrame({"cut": cut, **columns, "in_set": statistic <= critical}))
         return pd.concat(tables, ignore_index=True)
 
-    @cached_property
-    def _entries(self) -> pd.DataFrame:
-        values = summary.entries(self._shown, self._draws)
-        if self.method == "bayes" and "delay" in values:
-            for delay in self._problem.delays:
-                values[f"P(delay={delay})"] = (values["delay"] == delay).astype(float)
-        return values
-
-    def _family_trouble(self) -> list[RegimeWarning]:
-        if (collapsed := self._on_floor()) or self.model.threshold is not None:
-            return collapsed
-        problem, regimes = self._problem, self.model.regimes
-        if regimes == 2:
-            linear = problem.linear
-            smaller = float(log_density(linear.residuals(), np.array(linear.noise())).sum())
-            size = problem.own_columns.shape[1] + linear.season.shape[1] + 1
-        else:
-            fewer = replace(self.model, regimes=2, order=problem.order, priors=None)
-            two = replace(problem, model=replace(fewer, delay=problem.delays))
-            if not two.has_splits:
-                return []
-            smaller, size = two.maximum(), two.n_parameters
-        gain = problem.maximum() - smaller
-        # The search makes chi-square's 1% point about a 5% one. Unequal orders may add nothing.
-        chance = special.chdtri(max(problem.n_parameters - size, 1), 0.01) / 2
-        return [too_many_regimes(regimes, gain)] if gain < chance else []
-
-    def _overview(self) -> Figure:
+    def plot(self, kind: Literal["overview", "residuals", "check"] = "overview") -> Figure:
+        """As `Fit.plot`. The overview adds the evidence on the thresholds."""
         from bayes_regime.plots.regimes import threshold_figure
 
-        problem, params = self._problem, self._record.params
+        if kind != "overview":
+            return super().plot(kind)
+        draws, sample, params = (
+            solution_of(self).draws,
+            solution_of(self).problem.sample,
+            self.params,
+        )
         delay, evidence = int(params["delay"]), None
         if self.model.threshold is None and self.method == "bayes":
-            evidence = self._draws["threshold"][self._draws["delay"] == delay]
+            evidence = draws["threshold"][draws["delay"] == delay]
         elif self.model.threshold is None and self.method == "mle":
             evidence = self.threshold_profile()
         phase = pd.DataFrame(
-            {"delayed": problem.lags[:, delay - 1], "value": problem.design.z}
+            {"delayed": sample.lags[:, delay - 1], "value": sample.design.z}
         ).dropna()
-        y, title = problem.design.observations.y, self.model._title()
-        label = problem.design.name + ("" if str(self.transform) == "none" else ", transformed")
+        y = sample.design.observations.y
+        label = sample.design.name + ("" if str(self.transform) == "none" else ", transformed")
         return threshold_figure(
             y,
             self.regime_probabilities(),
-            title,
+            title(self.model),
             phase,
             label,
             delay,

@@ -12,7 +12,7 @@ from scipy import special
 
 from bayes_regime.arrays import Array, choose
 from bayes_regime.inference.jit import Likelihood, matrix, vector
-from bayes_regime.setar.filter import EIGEN, LOG_PRIOR, MEMBERS, ROWS, SIGMA, segment_densities
+from bayes_regime.setar.marginal import EIGEN, LOG_PRIOR, MEMBERS, ROWS, SIGMA, segment_densities
 
 _SWEEPS, _COMPONENTS = 8, 100
 

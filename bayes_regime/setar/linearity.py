@@ -4,41 +4,44 @@ F = n (SSR_null - SSR_alternative) / SSR_alternative. So that the models nest, e
 the longest order and one scale.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bayes_regime.arrays import Array, Params, as_draws, take
-from bayes_regime.core.bootstrap import warn_of_a_wild_value
+from bayes_regime.core.bootstrap import Replicates, warn_of_a_wild_value
+from bayes_regime.core.chance import Chance, Given
+from bayes_regime.core.problem import Problem
 from bayes_regime.core.simulation import replicate
-from bayes_regime.series.design import Design
-from bayes_regime.setar.mle import Search
-from bayes_regime.setar.splits import Splits
+from bayes_regime.setar.estimate import with_two_regimes
+from bayes_regime.setar.mle import Search, search_columns
+from bayes_regime.setar.options import delays_of
+from bayes_regime.setar.parameters import coefficient_places, own_columns
+from bayes_regime.setar.splits import Splits, least_rows
 
-if TYPE_CHECKING:
-    from bayes_regime.setar.problem import SETARProblem
+
+def test(problem: Problem, null: int, alternative: int) -> tuple[float, Replicates]:
+    if null == 1:
+        warn_of_a_wild_value(problem)
+    replicates = partial(_replicates, problem, _null_model(problem, null), null, alternative)
+    return _statistic(problem, null, alternative, problem.design.z), replicates
 
 
-def statistic(problem: SETARProblem, null: int, alternative: int, z: Array) -> float:
+def _statistic(problem: Problem, null: int, alternative: int, z: Array) -> float:
     """F for a series ``z`` on the problem's rows; NaN if it has no admissible split."""
-    linear, rows = problem.linear, np.flatnonzero(problem.scored)
-    lags, columns = (
-        z[rows[:, None] - np.arange(1, problem.presample + 1)],
-        problem.search_columns.copy(),
-    )
-    own = problem.own_columns.shape[1]
-    columns[:, own - problem.order : own] = (
-        lags[:, : problem.order] - linear.centre
-    ) / linear.spread
+    options, sample = problem.model, problem.sample
+    linear, rows, order = sample.linear, np.flatnonzero(sample.scored), sample.order
+    lags = z[rows[:, None] - np.arange(1, sample.presample + 1)]
+    columns, own = search_columns(options, sample).copy(), own_columns(options, sample).shape[1]
+    columns[:, own - order : own] = (lags[:, :order] - linear.centre) / linear.spread
     columns[:, -1] = (z[rows] - linear.centre) / linear.spread
 
     def deviance(regimes: int) -> float:
         """n log(SSR / n) at the best split."""
-        least, sizes = problem.least_rows((problem.order,) * regimes), np.full(regimes, own)
-        splits = (Splits(lags[:, d - 1], least, problem.given_thresholds) for d in problem.delays)
+        least, sizes = least_rows(options, sample, (order,) * regimes), np.full(regimes, own)
+        splits = (Splits(lags[:, d - 1], least, options.threshold) for d in delays_of(options))
         searches = (Search(each, columns, sizes, linear.season.shape[1]) for each in splits)
         if regimes == 1:
             return float(next(searches).deviance(np.empty((1, 0), int))[0])
@@ -49,47 +52,33 @@ def statistic(problem: SETARProblem, null: int, alternative: int, z: Array) -> f
     return float(np.maximum(len(rows) * np.expm1(gain / len(rows)), 0.0))
 
 
-def null_model(problem: SETARProblem, null: int) -> tuple[Any, Params, Array]:
+def _null_model(problem: Problem, null: int) -> tuple[Problem, Params, Array]:
     """A two-regime model, its parameters and its unit residuals; for one regime, both are alike."""
-    plain = replace(
-        problem.model,
-        regimes=2,
-        order=problem.order,
-        delay=problem.delays,
-        threshold=None,
-        switching_sigma=False,
-        priors=None,
-    )
-    models = [replace(plain, threshold=cut) for cut in problem.given_thresholds or ()] or [plain]
-    problems = [type(problem)(model, problem.design) for model in models]
-    two = max(problems, key=lambda each: each.estimate.history[-1][1])
-    space, params = two.default_space, two.estimate.params
+    plain = replace(with_two_regimes(problem.model), switching_sigma=False)
+    models = [replace(plain, threshold=cut) for cut in problem.model.threshold or ()] or [plain]
+    two = max((Problem(m, problem.design) for m in models), key=lambda p: p.estimator.maximum())
+    space, params, linear = two.parameters.space, two.estimator.estimate.params, two.sample.linear
     if null == 1:
-        warn_of_a_wild_value(problem)
-        columns = np.column_stack([two.own_columns, two.linear.season])
+        own = own_columns(two.model, two.sample)
+        columns = np.column_stack([own, linear.season])
         size, theta = np.abs(columns).max(axis=0), space.pack(params)
-        coefficients = np.linalg.lstsq(columns / size, two.linear.z)[0] / size
-        theta[two.coefficient_places()] = coefficients[: two.own_columns.shape[1]]
-        theta[space.positions("season")] = coefficients[two.own_columns.shape[1] :]
+        coefficients = np.linalg.lstsq(columns / size, linear.z)[0] / size
+        theta[coefficient_places(two.model, two.sample)] = coefficients[: own.shape[1]]
+        theta[space.positions("season")] = coefficients[own.shape[1] :]
         params = params | space.unpack(theta)
-    errors = two.linear.z - two.one_step(as_draws(params)).mean()[0]
-    return two.model, params, (errors - errors.mean()) / params["sigma"]
+    errors = linear.z - two.process.one_step(as_draws(params)).mean()[0]
+    return two, params, (errors - errors.mean()) / params["sigma"]
 
 
-def replicates(
-    model: Any,
-    design: Design,
-    null_fit: tuple[Any, Params, Array],
+def _replicates(
+    problem: Problem,
+    null_fit: tuple[Problem, Params, Array],
     null: int,
     alternative: int,
     size: int,
-    rng: np.random.Generator,
+    seed: Any,
 ) -> Array:
-    problem, (source, params, residuals) = model._bind(design), null_fit
-    draws = take(as_draws(params), np.zeros(size, int))
-    noise = rng.choice(residuals, (size, len(design.z) - problem.first_row))
-    series = replicate(source._bind(design), draws, rng, noise)
-    start = design.z[: problem.first_row]
-    return np.array(
-        [statistic(problem, null, alternative, np.concatenate([start, z])) for z in series]
-    )
+    (source, params, residuals), start = null_fit, problem.design.z[: problem.sample.first_row]
+    noise = Chance(seed).choice(residuals, (size, len(problem.design.z) - len(start)))
+    series = replicate(source, take(as_draws(params), np.zeros(size, int)), Given(noise))
+    return np.array([_statistic(problem, null, alternative, np.r_[start, z]) for z in series])

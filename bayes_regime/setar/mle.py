@@ -1,22 +1,19 @@
 """Conditional least squares over every split and delay."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.core.sample import Sample, shared
 from bayes_regime.inference.optimizer import Estimate, inverse_root
 from bayes_regime.inference.vectormath import LOG_2PI
-from bayes_regime.setar.splits import Splits
+from bayes_regime.setar.options import SETAROptions, orders_of
+from bayes_regime.setar.parameters import coefficient_places, own_columns, parameters
+from bayes_regime.setar.splits import Splits, splits_by_delay
 from bayes_regime.setar.sums import running_sums, squared_errors
-
-if TYPE_CHECKING:
-    from bayes_regime.setar.problem import SETARProblem
 
 MAX_PAIRS = 100_000  # for each delay
 
@@ -68,22 +65,48 @@ class Search:
         return Best(float(deviance.min()), splits[deviance.argmin()])
 
 
-def best_of(searches: Sequence[Search]) -> tuple[int, Best]:
-    return min(enumerate(search.best() for search in searches), key=lambda pair: pair[1].deviance)
+@shared
+def search_columns(options: SETAROptions, sample: Sample) -> Array:
+    """By scored row and at unit size: `own_columns`, the seasons, then z."""
+    linear, (constant, own) = (
+        sample.linear,
+        np.hsplit(own_columns(options, sample), [int(options.intercept)]),
+    )
+    z = (linear.z - linear.centre) / linear.spread
+    return np.column_stack([constant, linear.standardized(own), linear.season, z])
 
 
-def estimate(problem: SETARProblem) -> Estimate:
+def searches(options: SETAROptions, sample: Sample) -> dict[int, Search]:
+    """By delay."""
+    sizes = own_columns(options, sample).shape[1] - sample.order + np.array(orders_of(options))
+    floor = (parameters(options, sample).space["sigma"].floor / sample.linear.spread) ** 2
+    rest = sizes, sample.linear.season.shape[1], floor if options.switching_sigma else None
+    columns, each = search_columns(options, sample), splits_by_delay(options, sample)
+    return {delay: Search(splits, columns, *rest) for delay, splits in each.items()}
+
+
+def _design_matrix(options: SETAROptions, sample: Sample, regime: Array) -> Array:
+    """(scored row, theta without sigma)"""
+    space, places = parameters(options, sample).space, coefficient_places(options, sample)
+    design = np.zeros((len(regime), space.size))
+    np.put_along_axis(design, places[regime], own_columns(options, sample), axis=1)
+    design[:, space.positions("season")] = sample.linear.season
+    return design[:, : -space["sigma"].size]
+
+
+def estimate(options: SETAROptions, sample: Sample) -> Estimate:
     """Standard errors are those of least squares given the split, with n - k degrees of freedom."""
-    space, searches, z = problem.default_space, problem.searches(), problem.linear.z
-    which, best = best_of(searches)
-    splits, sigma = searches[which].splits, space["sigma"]
+    space, z = parameters(options, sample).space, sample.linear.z
+    found = ((delay, search, search.best()) for delay, search in searches(options, sample).items())
+    delay, search, best = min(found, key=lambda each: each[2].deviance)
+    splits, sigma = search.splits, space["sigma"]
     threshold = np.array(splits.given or splits.gap(best.split)[0])
     regime = np.searchsorted(threshold, splits.delayed)
     group = regime if sigma.size > 1 else np.zeros(len(z), int)  # rows that share a scale
     counts = np.bincount(group)
 
     (shift, matrix), size = space.affine, space.size - sigma.size
-    design = problem.design_matrix(regime)
+    design = _design_matrix(options, sample, regime)
     x, target = design @ matrix[:size, :size], z - design @ shift[:size]
     scales = np.ones(sigma.size)
     for _ in range(50 if sigma.size > 1 else 1):
@@ -93,9 +116,7 @@ def estimate(problem: SETARProblem) -> Estimate:
         if np.allclose(scales, before, rtol=1e-10, atol=0):
             break
 
-    spare = counts - (
-        size if sigma.size == 1 else searches[which].own + searches[which].shared * counts / len(z)
-    )
+    spare = counts - (size if sigma.size == 1 else search.own + search.shared * counts / len(z))
     weighted = x * (np.sqrt(np.maximum(spare, 1) / counts) / scales)[group, None]
     information = np.diag(np.r_[np.zeros(size), 2 * counts * (1 - sigma.floor / scales) ** 2])
     information[:size, :size] = weighted.T @ weighted
@@ -120,5 +141,5 @@ def estimate(problem: SETARProblem) -> Estimate:
         loglik,
         (("least squares", float(loglik(theta[None])[0])),),
         flat=flat,
-        fixed={"threshold": threshold, "delay": np.array(problem.delays[which])},
+        fixed={"threshold": threshold, "delay": np.array(delay)},
     )

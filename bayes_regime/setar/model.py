@@ -1,25 +1,28 @@
 """The SETAR model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from bayes_regime.arrays import Seed
-from bayes_regime.checks import flag, number, seed_from, several
+from bayes_regime.checks import seed_from
 from bayes_regime.core.bootstrap import linearity_table
-from bayes_regime.core.model import Model
-from bayes_regime.errors import InputError
-from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
+from bayes_regime.core.family import Family
+from bayes_regime.core.problem import pose
+from bayes_regime.model import Model
 from bayes_regime.series.observations import observe
 from bayes_regime.setar import linearity
+from bayes_regime.setar.estimate import SETAREstimator
 from bayes_regime.setar.fit import SETARFit
-from bayes_regime.setar.problem import SETARProblem
+from bayes_regime.setar.likelihood import likelihood
+from bayes_regime.setar.options import SETAROptions, title
+from bayes_regime.setar.parameters import parameters, sample_of
+from bayes_regime.setar.process import SETARProcess, SETARRegimes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class SETAR(Model[SETARFit]):
+class SETAR(SETAROptions, Model[SETARFit]):
     """Self-exciting threshold autoregression: an earlier value of the series sets the regime.
 
     ::
@@ -53,16 +56,18 @@ class SETAR(Model[SETARFit]):
     array([3.31])
     """
 
-    regimes: int = 2
-    order: int | Sequence[int] = 1
-    delay: int | Sequence[int] | None = None
-    threshold: float | Sequence[float] | None = None
-    trim: float = 0.15
-    switching_sigma: bool = False
-
-    _problem_class = SETARProblem
-    _fit_class = SETARFit
-    _sampling = (1000, 300, 0.95)  # rival splits give the scales modes of different widths
+    __family__ = Family(
+        title=title,
+        sample=sample_of,
+        parameters=parameters,
+        likelihood=likelihood,
+        estimator=SETAREstimator,
+        process=SETARProcess,
+        regimes=SETARRegimes,
+        fit=SETARFit,
+        draws=1000,
+        tune=300,
+    )
 
     def linearity_test(
         self,
@@ -87,65 +92,5 @@ class SETAR(Model[SETARFit]):
              statistic  p_value
         1v2      36.95     0.01
         """
-        problem: Any = self._problem(observe(y, exog))
-        problem.require_estimable()
-
-        def test(null: int, alternative: int) -> tuple[float, tuple[Any, ...]]:
-            observed = linearity.statistic(problem, null, alternative, problem.design.z)
-            fitted = linearity.null_model(problem, null)
-            return observed, (self, problem.design, fitted, null, alternative)
-
         options = n_boot, seed_from(random_seed), n_jobs, progressbar
-        return linearity_table(self.regimes, test, linearity.replicates, *options)
-
-    def _validate(self) -> None:
-        regimes = whole_number("SETAR's regimes", self.regimes, 2, 3)
-        orders = tuple(whole_number("order", p, 0, MAX_COEFFICIENTS) for p in several(self.order))
-        if len(orders) not in (1, regimes):
-            raise InputError(
-                f"order is one number, or one for each of {regimes} regimes; got {orders}."
-            )
-        self._set(
-            regimes=regimes,
-            order=orders if len(orders) > 1 else orders[0],
-            trim=number("trim", self.trim, -1e-12, 1 / regimes),
-            switching_sigma=flag("switching_sigma", self.switching_sigma),
-        )
-        if self.delay is not None:
-            delays = sorted(
-                {
-                    whole_number("delay", d, 1, MAX_COEFFICIENTS)
-                    for d in several(self.delay) or [None]
-                }
-            )
-            self._set(delay=tuple(delays) if len(delays) > 1 else delays[0])
-        if self.threshold is not None:
-            cuts = tuple(number("threshold", cut) for cut in several(self.threshold))
-            if len(cuts) != regimes - 1 or list(cuts) != sorted(set(cuts)):
-                raise InputError(
-                    f"{regimes} regimes need {regimes - 1} increasing thresholds; got {cuts}."
-                )
-            self._set(threshold=cuts)
-        for name, prior in (self.priors or {}).items():
-            if name in ("level", "ar", "beta") and prior.distribution != "Normal":
-                raise InputError(
-                    f"SETAR's prior for {name} must be Normal, not {prior.distribution}: the "
-                    "coefficients are integrated out in closed form, and only a Normal allows that."
-                )
-
-    def _prior_keys(self) -> dict[str, Any]:
-        return {
-            "level": self.intercept,
-            "ar": max(self._orders()),
-            "beta": True,
-            "threshold": self.threshold is None,
-        }
-
-    def _title(self) -> str:
-        return f"SETAR({self.regimes}; {', '.join(map(str, self._orders()))})"
-
-    def _orders(self) -> tuple[int, ...]:
-        return several(self.order) * (self.regimes // len(several(self.order)))
-
-    def _delays(self) -> tuple[int, ...]:
-        return several(self.delay or range(1, max(*self._orders(), 1) + 1))
+        return linearity_table(pose(self, observe(y, exog)), linearity.test, *options)

@@ -12,6 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from bayes_regime.arrays import Array, spread
+from bayes_regime.core.sample import Sample, shared
+from bayes_regime.setar.options import SETAROptions, delays_of, given_thresholds, orders_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +75,17 @@ class Splits:
     def gap(self, cuts: Array) -> tuple[Array, Array]:
         """Every threshold from the first value up to, but not including, the second."""
         return self.values[cuts - 1], self.values[cuts]
+
+
+def least_rows(options: SETAROptions, sample: Sample, orders: tuple[int, ...]) -> tuple[int, ...]:
+    """Each regime keeps its share, and more rows than it has coefficients."""
+    share = math.ceil(options.trim * len(sample.linear.z) - 1e-9) * (options.threshold is None)
+    fixed = options.intercept + len(sample.design.regressors) + 1 + options.switching_sigma
+    return tuple(max(share, fixed + order) for order in orders)
+
+
+@shared
+def splits_by_delay(options: SETAROptions, sample: Sample) -> dict[int, Splits]:
+    least, delayed = least_rows(options, sample, orders_of(options)), sample.lags[sample.scored]
+    given = given_thresholds(options)
+    return {delay: Splits(delayed[:, delay - 1], least, given) for delay in delays_of(options)}

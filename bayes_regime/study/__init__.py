@@ -1,1 +1,1 @@
-"""Floor 5: whole studies, built from fits."""
+"""Whole studies, built from fits."""

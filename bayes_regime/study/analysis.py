@@ -13,15 +13,19 @@ import pandas as pd
 
 from bayes_regime.arrays import Seed
 from bayes_regime.checks import listing, one_of, seed_from
-from bayes_regime.core import display
-from bayes_regime.core.fit import Fit
-from bayes_regime.core.forecast import Forecast
-from bayes_regime.core.model import Model
-from bayes_regime.core.workings import announce
+from bayes_regime.core.estimation import usual_settings
+from bayes_regime.core.family import title
+from bayes_regime.core.problem import pose
+from bayes_regime.core.solution import announce, solve
 from bayes_regime.errors import InputError
 from bayes_regime.files import write_text
 from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.model import Model
+from bayes_regime.results import display
+from bayes_regime.results.fit import Fit
+from bayes_regime.results.forecast import Forecast, at_least, pooled
+from bayes_regime.results.forecast import forecast as forecast_from
 from bayes_regime.series.calendar import show_date
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations, observe
@@ -94,10 +98,10 @@ class Analysis(display.Printable):
         }
         recipe.write(path, chosen, self._observations, options)
 
-    def _sections(self) -> list[display.Section]:
+    def __sections__(self) -> list[display.Section]:
         lines = [line for sentence in self.answer for line in display.wrapped(sentence)]
         scores = self.comparison.filter(["aicc", "elpd", "crps", "mase", "coverage_90", "weight"])
-        return [lines, scores, *self.forecast._sections()]
+        return [lines, scores, *self.forecast.__sections__()]
 
 
 def analyze(
@@ -140,7 +144,7 @@ def analyze(
         choices.candidates(base, shrinks=method == "bayes"), training, "aicc", brief
     )
     linear, why = choices.linear_finalist(base, method)
-    steps += [Step(LINEAR, linear._title(), why), *picks]
+    steps += [Step(LINEAR, title(linear), why), *picks]
     return _conclude(observations, {LINEAR: linear} | finalists, selection, steps, None, brief)
 
 
@@ -289,13 +293,13 @@ def _conclude(
     if not shares.any():
         raise InputError(f"No chosen model could forecast the series. {steps[-1].reason}")
     shares /= shares.sum()
-    forecast = _pooled(forecasts, shares[shares > 0], brief.seed)
+    forecast = pooled(forecasts, shares[shares > 0], brief.seed)
     comparison = compare(fits).join(scores.drop(columns="n"), how="outer").assign(weight=shares)
     comparison = comparison.reindex(list(dict.fromkeys([*fits, *scores.index])))
-    if forecast._paths.min() == _least(observations.y):
+    if forecast.draws.min() == _least(observations.y):
         why = "The series is a count or a volume, so paths that would go negative are set to zero."
         steps.append(Step("Lower bound", "zero", why))
-    answer = verdict.answer(forecast, fits, shares, test, steps)
+    answer = verdict.answer(observations.y, forecast, fits, shares, test, steps)
     announce(forecast.warnings, stacklevel=4)
     table = pd.DataFrame(steps, columns=list(Step._fields))
     return Analysis(forecast, fits, comparison, table, selection, test, answer, observations, brief)
@@ -321,37 +325,11 @@ def _plan(observations: Observations, brief: Brief) -> Plan:
 def _fit_and_forecast(
     model: Model[Any], observations: Observations, brief: Brief
 ) -> tuple[Fit, Forecast] | str:
-    settings = replace(model._settings(brief.method), draws=1000)
+    settings = replace(usual_settings(model, brief.method), draws=1000)
     try:
-        fit = model._estimate(model._problem(observations), settings, brief.seed)
-        rows = fit._problem.design.future(brief.horizon)
-        forecast = fit._forecast(rows, _PATHS, brief.shocks, brief.seed)
-        return fit, forecast._above(_least(observations.y))
+        solution = solve(pose(model, observations), settings, brief.seed)
+        rows = solution.problem.design.future(brief.horizon)
+        forecast = forecast_from(solution, rows, _PATHS, brief.shocks, brief.seed)
+        return solution.as_fit(), at_least(_least(observations.y), forecast)
     except FAILURES as error:
         return reason(error)
-
-
-def _pooled(forecasts: Mapping[str, Forecast], shares: pd.Series, seed: int) -> Forecast:
-    """Each model gives its share of the paths."""
-    parts = [(forecasts[name], share) for name, share in shares.items()]
-    if len(parts) == 1:
-        return parts[0][0]
-    sizes = np.diff(np.round(_PATHS * np.r_[0, shares.cumsum()]).astype(int))
-    paths = np.concatenate(
-        [part._paths[:size] for (part, _), size in zip(parts, sizes, strict=True)]
-    )
-    said: dict[tuple[type, str], list[str]] = {}
-    for name in shares.index:
-        for warning in forecasts[name].warnings:
-            said.setdefault((type(warning), str(warning)), []).append(name)
-    return replace(
-        parts[0][0],
-        _paths=np.random.default_rng(seed).permutation(paths),
-        _source=" + ".join(shares.index),
-        regime_probabilities=None,
-        exploded=round(sum(part.exploded * share for part, share in parts)),
-        out_of_domain=round(sum(part.out_of_domain * share for part, share in parts)),
-        warnings=tuple(
-            kind(f"In {listing(names)}: {text}") for (kind, text), names in said.items()
-        ),
-    )

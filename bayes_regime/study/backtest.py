@@ -12,16 +12,17 @@ import pandas as pd
 
 from bayes_regime.arrays import Array, Seed
 from bayes_regime.checks import listing, one_of, seed_from
-from bayes_regime.core import display
 from bayes_regime.core.estimation import Settings
-from bayes_regime.core.fit import Fit
-from bayes_regime.core.forecast import Forecast
-from bayes_regime.core.model import Model
+from bayes_regime.core.problem import pose
 from bayes_regime.core.simulation import require_room
-from bayes_regime.core.workings import announce
+from bayes_regime.core.solution import Solution, announce, solve
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.model import Model
+from bayes_regime.results import display
+from bayes_regime.results.forecast import Forecast, at_least
+from bayes_regime.results.forecast import forecast as forecast_from
 from bayes_regime.series.calendar import show_dates
 from bayes_regime.series.design import Rows
 from bayes_regime.series.observations import Observations, observe
@@ -167,7 +168,7 @@ class Backtest(display.Printable):
         dates = self._observations.y.index[np.array(self._shared, int) - 1]
         return self.forecasts[self.forecasts["origin"].isin(dates)].dropna(subset="actual")
 
-    def _sections(self) -> list[display.Section]:
+    def __sections__(self) -> list[display.Section]:
         y, table = self._observations.y, self.scores(by="model")
         lines = [
             f"Backtest of {y.name or 'y'}: {len(self._shared)} origins, "
@@ -293,7 +294,7 @@ def _block(
     settings = Settings("bayes", 400, 300, 2) if plan.method == "bayes" else Settings(draws=500)
     outcomes: dict[int, Outcome] = {}
     doubts: list[Doubt] = []
-    fit: Fit | None = None
+    fit: Solution | None = None
     idle: list[str] = []
     for rows in origins:
         seed = int(np.random.default_rng([plan.seed, rows]).integers(2**62))
@@ -301,14 +302,14 @@ def _block(
         idle = [name for name in observations.exog if name not in seen.exog]
         try:
             if fit and idle == before:
-                fit = fit._through(seen)
+                fit = fit.through(seen)
             else:
                 fit = None  # so that after a failure the next origin estimates again
-                fit = model._estimate(model._problem(seen), settings, seed)
+                fit = solve(pose(model, seen), settings, seed)
                 doubts += [(rows, doubt) for doubt in (*_left_out(idle), *fit.warnings)]
             ahead = _ahead(fit, observations.head(rows + plan.horizon), plan.horizon)
-            forecast = fit._forecast(ahead, PATHS, plan.shocks, seed)._above(plan.least)
-            outcomes[rows] = forecast._paths
+            forecast = at_least(plan.least, forecast_from(fit, ahead, PATHS, plan.shocks, seed))
+            outcomes[rows] = forecast.draws.to_numpy()
             doubts += [(rows, doubt) for doubt in forecast.warnings]
         except FAILURES as error:
             outcomes[rows] = reason(error)
@@ -320,9 +321,9 @@ def _left_out(names: list[str]) -> list[RegimeWarning]:
     return [RegimeWarning(text)] * bool(names)
 
 
-def _ahead(fit: Fit, observations: Observations, horizon: int) -> Rows:
+def _ahead(fit: Solution, observations: Observations, horizon: int) -> Rows:
     """The rows that came next, which are not the calendar's next where one was a holiday."""
-    design = fit._problem.design
+    design = fit.problem.design
     observations = replace(observations, exog=observations.exog[design.observations.exog.columns])
     rows = replace(design, observations=observations).rows[-horizon:]
     if (missing := np.isnan(rows.regressors).any(axis=1)).any():

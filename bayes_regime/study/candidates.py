@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayes_regime.checks import several
-from bayes_regime.core.model import Model
+from bayes_regime.core.family import title
 from bayes_regime.errors import InputError
+from bayes_regime.model import Model
 
 # What one candidate, origin or series may raise without stopping the rest.
 FAILURES = (ValueError, ArithmeticError, RuntimeError, MemoryError, np.linalg.LinAlgError)
@@ -26,8 +27,8 @@ def named_models(models: Any) -> dict[str, Model[Any]]:
         )
     if isinstance(models, Mapping):
         return {str(name): model for name, model in models.items()}
-    titles = [model._title() for model in given]
+    titles = [title(model) for model in given]
     return {
-        title if titles.count(title) == 1 else f"{title} #{titles[: i + 1].count(title)}": model
-        for i, (title, model) in enumerate(zip(titles, given, strict=True))
+        name if titles.count(name) == 1 else f"{name} #{titles[: i + 1].count(name)}": model
+        for i, (name, model) in enumerate(zip(titles, given, strict=True))
     }

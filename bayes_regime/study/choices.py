@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime import stats
-from bayes_regime.core.model import Model
 from bayes_regime.core.prepare import choose_differences, cointegrated, prepare
 from bayes_regime.errors import InputError
 from bayes_regime.inference.priors import Prior
+from bayes_regime.model import Model
 from bayes_regime.msar.model import MSAR
 from bayes_regime.series import transform as tr
 from bayes_regime.series.observations import Observations

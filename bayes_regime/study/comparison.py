@@ -12,11 +12,13 @@ from scipy import special
 from bayes_regime.checks import one_of
 from bayes_regime.core.criteria import information_criteria
 from bayes_regime.core.estimation import Settings
-from bayes_regime.core.fit import Fit
-from bayes_regime.core.model import Model
+from bayes_regime.core.problem import bind, pose
+from bayes_regime.core.solution import Solution, solve
 from bayes_regime.errors import InputError
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 from bayes_regime.inference.parallel import run_all
+from bayes_regime.model import Model
+from bayes_regime.results.fit import Fit, solution_of
 from bayes_regime.series.calendar import show_dates
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations, observe
@@ -61,13 +63,13 @@ def rank(
     problems = {}
     for name, model in models.items():
         try:
-            problem = model._problem(observations)
+            problem = pose(model, observations)
             problem.require_estimable()
             problems[name] = problem
         except InputError as error:
             rows[name] = {"note": f"Failed: {error}"}
     if problems:
-        dates = _shared(p.design.dates[p.scored] for p in problems.values())
+        dates = _shared(p.design.dates[p.sample.scored] for p in problems.values())
         tasks = [(p.model, replace(p.design, shared_dates=dates)) for p in problems.values()]
         scores = run_all(_score, tasks, n_jobs=n_jobs, label="Candidates", progressbar=False)
         rows |= zip(problems, scores, strict=True)
@@ -82,14 +84,14 @@ def rank(
 
 def _score(model: Model[Any], design: Design) -> dict[str, Any]:
     try:
-        fit = model._estimate(model._bind(design), Settings(), seed=0)
+        fit = solve(bind(model, design), Settings(), seed=0)
     except FAILURES as error:
         return {"note": f"Failed: {reason(error)}"}
     kinds = dict.fromkeys(type(warning).__name__ for warning in fit.warnings)
     note = ", ".join(kinds)
-    if fit.params["sigma"].min() < 2 * fit._problem.default_space["sigma"].floor:
+    if fit.problem.parameters.collapsed(fit.record.params).any():
         note = "Unranked: a scale has collapsed onto its floor, so the likelihood is arbitrary."
-    return _row(fit, fit._best_density) | {"note": note}
+    return _row(fit, fit.best_density) | {"note": note}
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -114,8 +116,9 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         or not all(isinstance(f, Fit) for f in fits.values())
     ):
         raise InputError("compare takes a dict of fits by name. For unfitted models, use select.")
-    dates = _shared(fit._problem.design.dates[fit._problem.scored] for fit in fits.values())
-    series = {name: fit._problem.design.observations.y.loc[dates] for name, fit in fits.items()}
+    solved = {name: solution_of(fit) for name, fit in fits.items()}
+    dates = _shared(fit.problem.design.dates[fit.problem.sample.scored] for fit in solved.values())
+    series = {name: fit.problem.design.observations.y.loc[dates] for name, fit in solved.items()}
     first, *others = series
     for name in others:
         differs = ~np.isclose(series[name], series[first], rtol=1e-9, atol=0)
@@ -126,31 +129,38 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 "each model the same series, and put logs and differences in its transform."
             )
     rows = {
-        name: _row(fit, fit._best_density.loc[dates])
-        | (_elpd(fit, dates) if fit.method == "bayes" else {})
-        for name, fit in fits.items()
+        name: _row(fit, fit.best_density.loc[dates])
+        | (_elpd(fit, dates) if fit.record.method == "bayes" else {})
+        for name, fit in solved.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _row(fit: Fit, density: pd.Series) -> dict[str, Any]:
-    loglik, parameters, nobs = float(density.sum()), fit._n_parameters, len(density)
+def _row(fit: Solution, density: pd.Series) -> dict[str, Any]:
+    loglik, parameters, nobs = float(density.sum()), fit.n_parameters, len(density)
     head = {"nobs": nobs, "parameters": parameters, "loglik": loglik}
     return head | information_criteria(loglik, parameters, nobs)
 
 
-def _elpd(fit: Fit, dates: pd.Index) -> dict[str, float]:
-    problem, training, rng = fit._problem, fit._training, fit._record.rng("elpd")
+def _elpd(fit: Solution, dates: pd.Index) -> dict[str, float]:
+    problem, training, rng = fit.problem, fit.training, fit.record.rng("elpd")
     design = problem.design
-    used = design.dates.isin(training.design.dates[training.counted]) & problem.counted
+    used = (
+        design.dates.isin(training.design.dates[training.sample.counted]) & problem.sample.counted
+    )
     at = design.dates.isin(dates)
-    chunks = problem.chunks(problem.affordable(fit._draws, max(20_000_000 // len(dates), 200)))
-    parts = [problem.comparable(chunk, used, rng)[:, at[problem.counted]] for chunk in chunks]
+    chunks = problem.sample.chunks(
+        problem.sample.affordable(fit.draws, max(20_000_000 // len(dates), 200))
+    )
+    parts = [
+        problem.process.comparable(chunk, used, rng)[:, at[problem.sample.counted]]
+        for chunk in chunks
+    ]
     densities = np.concatenate(parts) + design.log_jacobian[at]
     # Only a row that the posterior has seen needs leaving out.
     elpd, k = special.logsumexp(densities, axis=0) - np.log(len(densities)), np.zeros(len(dates))
     if (seen := used[at]).any():
-        elpd[seen], k[seen] = stack.loo(densities[None][..., seen])
+        elpd[seen], k[seen] = compat.loo(densities[None][..., seen])
     return {
         "elpd": elpd.sum(),
         "elpd_se": np.sqrt(len(elpd) * elpd.var()),

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.checks import listing, one_of, seed_from
-from bayes_regime.core.display import table_text, warning_lines, wrapped
-from bayes_regime.core.fit import Fit
-from bayes_regime.core.forecast import Forecast
-from bayes_regime.core.regimes import RegimeFit
 from bayes_regime.errors import InputError
 from bayes_regime.files import as_csv, write_text
+from bayes_regime.results.display import table_text, warning_lines, wrapped
+from bayes_regime.results.fit import Fit, solution_of
+from bayes_regime.results.forecast import Forecast
+from bayes_regime.results.regimes import RegimeFit
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations, observe
 from bayes_regime.series.transform import Transform
@@ -100,7 +100,7 @@ def forecast_saved(
 ) -> Outcome:
     outcome, future = Outcome(), None
     if source:
-        known = fit._problem.design.observations
+        known = solution_of(fit).problem.design.observations
         source = _continuing(source, known)
         future = source.regressors_alone()
         if future is None:
@@ -133,7 +133,7 @@ def of_study(study: Analysis, taken: Iterable[str]) -> Outcome:
             stem += "_again"
         files[f"fit_{stem}.nc"] = fit.save
         if fit.method == "bayes":
-            files[f"fit_{stem}_mle.nc"] = fit._mle.save
+            files[f"fit_{stem}_mle.nc"] = solution_of(fit).mle.as_fit().save
     steps = _lines(labelled(step.step, step.decision) for step in study.steps.itertuples())
     return _notes(study._observations.notes) + steps + Outcome([str(study)], files)
 
@@ -199,9 +199,9 @@ def _of_fit(fit: Fit) -> Outcome:
     if fit.method == "bayes":
         check = fit.cross_check()
         table = table_text(check[["posterior_mean", "posterior_sd", "mle", "mle_se", "note"]])
-        title = "Cross-check: the posterior beside the MLE"
-        shown.append("\n".join([title, table, *warning_lines(fit._mle.warnings)]))
-        files["fit_mle.nc"] = fit._mle.save
+        heading = "Cross-check: the posterior beside the MLE"
+        shown.append("\n".join([heading, table, *warning_lines(solution_of(fit).mle.warnings)]))
+        files["fit_mle.nc"] = solution_of(fit).mle.as_fit().save
         files["cross_check.csv"] = _csv(check.rename_axis("parameter"))
     if isinstance(fit, RegimeFit) and fit.model.regimes > 1:
         shown.append(f"Durations, with 90% intervals\n{table_text(fit.durations())}")

@@ -10,11 +10,11 @@ import pandas as pd
 
 from bayes_regime.arrays import Seed
 from bayes_regime.checks import number, one_of, seed_from, several
-from bayes_regime.core import display
-from bayes_regime.core.model import Model
 from bayes_regime.errors import ConvergenceWarning
 from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.model import Model
+from bayes_regime.results import display
 from bayes_regime.study.candidates import FAILURES, named_models, reason
 from bayes_regime.study.members import Member, split
 
@@ -36,7 +36,7 @@ class ManyForecasts(display.Printable):
     forecasts: pd.DataFrame
     failures: pd.DataFrame
 
-    def _sections(self) -> list[display.Section]:
+    def __sections__(self) -> list[display.Section]:
         fits = self.forecasts.drop_duplicates("unique_id")
         heading = (
             f"Forecasts of {len(fits):,} series, of which {int(fits['converged'].sum()):,} "

@@ -11,13 +11,13 @@ import pandas as pd
 import tomli_w
 
 from bayes_regime.checks import number, one_of, several
-from bayes_regime.core.model import Model
 from bayes_regime.core.spec import from_spec, table, to_spec
 from bayes_regime.errors import InputError
 from bayes_regime.families import FAMILIES
 from bayes_regime.files import as_csv, write_text
 from bayes_regime.inference.priors import frozen_numbers
 from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.model import Model
 from bayes_regime.series.observations import Observations
 from bayes_regime.study.candidates import named_models
 from bayes_regime.study.source import READING, Source

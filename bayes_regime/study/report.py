@@ -15,8 +15,9 @@ import pandas as pd
 from markupsafe import Markup
 
 from bayes_regime import stats
-from bayes_regime.core.display import short
+from bayes_regime.core.family import title
 from bayes_regime.errors import InputError
+from bayes_regime.results.display import short
 from bayes_regime.series.calendar import show_date
 from bayes_regime.series.observations import Observations
 from bayes_regime.study.choices import adjusted
@@ -45,7 +46,7 @@ def render(analysis: Any) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.filters |= {"table": _table, "image": _image, "narrow": _narrow}
-    environment.globals |= {"labelled": labelled, "heading": _heading}
+    environment.globals |= {"labelled": labelled, "heading": _heading, "title": title}
     template = (resources.files(__package__) / "report.html").read_text(encoding="utf-8")
     y = analysis._observations.y
     page = environment.from_string(template).render(

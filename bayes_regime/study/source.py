@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_regime import datasets
 from bayes_regime.checks import listing, one_of
 from bayes_regime.errors import InputError
-from bayes_regime.series.reader import DataFile, Options
+from bayes_regime.io import DataFile, Options
 
 READING = tuple(option.name for option in fields(Options))
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.checks import listing
-from bayes_regime.core.display import short
-from bayes_regime.core.fit import Fit
-from bayes_regime.core.forecast import Forecast
 from bayes_regime.errors import BoundaryWarning
+from bayes_regime.results.display import short
+from bayes_regime.results.fit import Fit
+from bayes_regime.results.forecast import Forecast
 from bayes_regime.series.calendar import show_date
 from bayes_regime.study.backtest import LINEAR, Backtest
 from bayes_regime.study.choices import Step
@@ -23,7 +23,7 @@ def combination(
     crps: pd.Series, forecasts: Mapping[str, Forecast]
 ) -> tuple[dict[str, float], Step]:
     """Equal weights: a short backtest can spot a bad model, but cannot rank the good ones."""
-    calm = [name for name, f in forecasts.items() if f.exploded < 0.02 * len(f._paths)] or list(
+    calm = [name for name, f in forecasts.items() if f.exploded < 0.02 * len(f.draws)] or list(
         forecasts
     )
     scores = crps.reindex(calm).dropna()
@@ -37,6 +37,7 @@ def combination(
 
 
 def answer(
+    y: pd.Series,
     forecast: Forecast,
     fits: Mapping[str, Fit],
     shares: pd.Series,
@@ -46,11 +47,11 @@ def answer(
     used = list(shares.index[shares > 0])
     source = used[0] if len(used) == 1 else f"a mixture of {', '.join(used[:-1])} and {used[-1]}"
     sentences = [
-        _outlook(forecast),
+        _outlook(y, forecast),
         f"The forecast comes from {source}.",
         *_track_record(test, fits, used),
     ]
-    if forecast._history.min() >= 0 > forecast.quantile(0.05).min():
+    if y.min() >= 0 > forecast.quantile(0.05).min():
         sentences.append(
             "Caution: the lower band goes below zero, and the series never has. If it cannot, read "
             "that as zero."
@@ -63,8 +64,8 @@ def answer(
     return tuple(sentences)
 
 
-def _outlook(forecast: Forecast) -> str:
-    history, table = forecast._history, forecast.summary([0.9])
+def _outlook(history: pd.Series, forecast: Forecast) -> str:
+    table = forecast.summary([0.9])
     ends = [
         f"{short(row['median'])} at {show_date(date)} "
         f"(90% interval {short(row['lower_90'])} to {short(row['upper_90'])})"

@@ -1,1 +1,1 @@
-"""Floor 4: regression with time-varying parameters."""
+"""Regression with time-varying parameters."""

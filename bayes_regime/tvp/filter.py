@@ -4,11 +4,9 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.filters import kalman
-from bayes_regime.filters.kalman import DIFFUSE, MISSING, SCORED, UNSCORED, Filtered
+from bayes_regime.filters.kalman import Filtered
 from bayes_regime.inference.jit import kernel, matrix, parts, vector
 from bayes_regime.inference.vectormath import sum_of
-
-__all__ = ["DIFFUSE", "MISSING", "SCORED", "UNSCORED", "Filtered", "dynamics", "forward", "loglik"]
 
 # ROLE is by row. PLACES is (the three below, coefficient): positions in theta, or -1. START is
 # b_0's mean, then its covariance; it is empty for a stationary start. theta opens with the

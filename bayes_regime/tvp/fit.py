@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,17 @@ from scipy import special
 from bayes_regime import stats
 from bayes_regime.arrays import Array, Draws, Seed, count, take, thin
 from bayes_regime.checks import number, one_of, seed_from
-from bayes_regime.core.diagnostics import Test
-from bayes_regime.core.fit import Fit
+from bayes_regime.core.chance import Chance
 from bayes_regime.core.simulation import require_room
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_DRAWS, whole_number
+from bayes_regime.results.diagnostics import Test, tabulate
+from bayes_regime.results.fit import Fit, solution_of, with_gaps
 from bayes_regime.series.calendar import plain_dates
+from bayes_regime.tvp.options import title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from bayes_regime.tvp.problem import TVPProblem
 
 _BAND_CELLS = 2_000_000
 
@@ -46,8 +46,6 @@ class TVPFit(Fit):
     (10, 100, 1)
     """
 
-    _problem: TVPProblem
-
     def coefficients(
         self, kind: Literal["smoothed", "filtered", "predicted"] = "smoothed", prob: float = 0.9
     ) -> pd.DataFrame:
@@ -57,15 +55,15 @@ class TVPFit(Fit):
         nothing about (a diffuse start) is NaN.
         """
         one_of("kind", kind, ("smoothed", "filtered", "predicted"))
-        prob, problem = number("prob", prob, 0, 1), self._problem
-        most = min(max(_BAND_CELLS // problem.basis.x.size, 20), 1000)
-        means, sds = self._moments(thin(self._draws, most), kind)
+        prob, process = number("prob", prob, 0, 1), self._process
+        most = min(max(_BAND_CELLS // process.coefficients.basis.x.size, 20), 1000)
+        means, sds = self._moments(thin(solution_of(self).draws, most), kind)
         columns = {
             "lower": _mixture_quantile(means, sds, (1 - prob) / 2),
             "upper": _mixture_quantile(means, sds, (1 + prob) / 2),
         }
         if self.method == "mle":
-            means, sds = self._moments(self._central, kind)
+            means, sds = self._moments(solution_of(self).central, kind)
         middle = {
             "mean": means.mean(axis=0),
             "sd": np.sqrt(means.var(axis=0) + (sds**2).mean(axis=0)),
@@ -74,43 +72,50 @@ class TVPFit(Fit):
             len(self._state_dates), -1
         )
         labels = pd.MultiIndex.from_product(
-            [problem.names, [*middle, *columns]], names=["coefficient", None]
+            [process.coefficients.names, [*middle, *columns]], names=["coefficient", None]
         )
         return pd.DataFrame(values, self._state_dates, labels)
 
     def sample_coefficients(self, *, draws: int = 1000, random_seed: Seed = None) -> xr.DataArray:
         """(sample, time, coefficient): whole paths given the data, by the simulation smoother."""
-        size, problem = whole_number("draws", draws, 1, MAX_DRAWS), self._problem
-        require_room(size, problem.basis.x.size)
-        rng = np.random.default_rng(seed_from(random_seed))
-        chosen = take(self._draws, rng.integers(count(self._draws), size=size))
-        values = np.array([problem.path(one, rng)[1:] for one in problem.passes(chosen)])
-        coords = {"time": plain_dates(self._state_dates), "coefficient": problem.names}
+        size, process = whole_number("draws", draws, 1, MAX_DRAWS), self._process
+        require_room(size, process.coefficients.basis.x.size)
+        rng = Chance(seed_from(random_seed))
+        chosen = take(
+            solution_of(self).draws, rng.integers(count(solution_of(self).draws), size=size)
+        )
+        values = np.array([process.path(one, rng)[1:] for one in process.passes(chosen)])
+        coords = {"time": plain_dates(self._state_dates), "coefficient": process.coefficients.names}
         return xr.DataArray(values, coords, ("sample", "time", "coefficient"))
 
     def disturbances(self) -> pd.DataFrame:
         """Smoothed, by date: the ``measurement`` error, and each coefficient's step."""
-        values = self._problem.disturbances(thin(self._central, 1000))
-        return pd.DataFrame(values, self._state_dates, ["measurement", *self._problem.names])
+        values = self._process.disturbances(thin(solution_of(self).central, 1000))
+        return pd.DataFrame(
+            values, self._state_dates, ["measurement", *self._process.coefficients.names]
+        )
 
     @property
     def _state_dates(self) -> pd.Index:
-        return self._problem.design.dates[self._problem.presample :]
+        return self._process.sample.design.dates[self._process.sample.presample :]
 
     @property
-    def _lags_estimated(self) -> int:
-        """Recursive residuals lose no degrees of freedom to coefficients that the filter learns."""
-        return super()._lags_estimated * self._problem.reverts
+    def _process(self) -> Any:
+        return solution_of(self).problem.process
 
     def _moments(self, draws: Draws, kind: str) -> Array:
         """(mean or sd, draw, row, coefficient)"""
-        problem = self._problem
-        return np.array([problem.moments(one, kind) for one in problem.passes(draws)]).swapaxes(
+        process = self._process
+        return np.array([process.moments(one, kind) for one in process.passes(draws)]).swapaxes(
             0, 1
         )
 
-    def _tests(self) -> dict[str, Test]:
-        values, names = self.disturbances().to_numpy(), ["measurement", *self._problem.names]
+    def diagnostics(self) -> pd.DataFrame:
+        """As `Fit.diagnostics`, with rows that describe the smoothed disturbances."""
+        values, names = (
+            self.disturbances().to_numpy(),
+            ["measurement", *self._process.coefficients.names],
+        )
 
         def described(test: Test, *columns: int) -> stats.TestResult:
             for column in columns:
@@ -119,8 +124,8 @@ class TVPFit(Fit):
             note = "Descriptive only: smoothed disturbances are correlated by construction."
             return replace(test(), conclusion=note)
 
-        tests = super()._tests()
-        drifting = (np.flatnonzero(self._problem.drifts) + 1).tolist()
+        tests = {}
+        drifting = (np.flatnonzero(self._process.coefficients.drifts) + 1).tolist()
         for c in (0, *drifting):
             tests[f"durbin_watson[{names[c]}]"] = partial(
                 described, partial(stats.durbin_watson, values[:, c]), c
@@ -129,14 +134,17 @@ class TVPFit(Fit):
             tests[f"correlation[{names[c]}]"] = partial(
                 described, partial(stats.correlation, values[:, 0], values[:, c]), 0, c
             )
-        return tests
+        return pd.concat([super().diagnostics(), tabulate(tests).astype({"df": float})])
 
-    def _overview(self) -> Figure:
+    def plot(self, kind: Literal["overview", "residuals", "check"] = "overview") -> Figure:
+        """As `Fit.plot`. The overview shows the paths of the coefficients."""
         from bayes_regime.plots.coefficients import coefficient_figure
 
-        y = self._problem.design.observations.y
+        if kind != "overview":
+            return super().plot(kind)
+        y = self._process.sample.design.observations.y
         return coefficient_figure(
-            y, self._with_gaps(self.fitted()), self.coefficients(), self.model._title()
+            y, with_gaps(self, self.fitted()), self.coefficients(), title(self.model)
         )
 
 

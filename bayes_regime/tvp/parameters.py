@@ -1,31 +1,50 @@
 """TVP's parameters and their default priors."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Params
+from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import Linear, lag_spread, season_parameter
+from bayes_regime.core.sample import Sample, shared
+from bayes_regime.errors import InputError
 from bayes_regime.inference.parameter import Parameter, selection
 from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
+from bayes_regime.tvp.options import TVPOptions
+from bayes_regime.tvp.state import Coefficients, coefficients_of
 
 
-def tvp_space(
-    linear: Linear, names: Sequence[str], drifts: Array, reverts: bool, has_mean: Array
-) -> Space:
+@shared
+def parameters(options: TVPOptions, sample: Sample) -> Parameters:
+    state = coefficients_of(options, sample)
+    profiled = int(np.sum(sample.diffuse))
+    space_for = partial(_space, state)
+    return Parameters.scaled(space_for, options, sample, n_profiled=profiled, check=_noisy)
+
+
+def _noisy(params: Params) -> Params:
+    if not (params["sigma"] or params["state_sigma"].any()):
+        raise InputError("sigma and state_sigma cannot all be zero.")
+    return params
+
+
+def _space(state: Coefficients, linear: Linear) -> Space:
     """The prior of each drift peaks at zero, so that a constant coefficient looks constant, and
     has a heavy tail, so that a real drift is not held back.
     """
-    noise, coords = linear.noise(), {"coefficient": list(names)}
+    names, drifts, reverts = state.names, state.drifts, state.reverts
+    noise, coords, has_mean = linear.noise(), {"coefficient": names}, drifts | (not state.initial)
     ones = np.ones((len(linear.z), int(linear.intercept)))
     x = np.hstack([ones, linear.lags, linear.regressors])
     size = np.sqrt((x**2).mean(axis=0))
     # A random walk's steps add up over the sample; an AR(1)'s do not.
     step = (0.5 if reverts else 0.2) * noise / np.where(size > 0, size, 1.0)
+    prior = Prior("HalfStudentT", nu=3, sigma=noise)
     parameters = [
         *season_parameter(linear),
-        Parameter("sigma", {}, Prior("HalfStudentT", nu=3, sigma=noise), "nonnegative", unit=noise),
+        Parameter("sigma", {}, prior, "nonnegative", unit=noise, noise=True),
         Parameter(
             "state_sigma",
             coords,

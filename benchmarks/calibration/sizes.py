@@ -16,6 +16,7 @@ from scipy.signal import lfilter
 
 import bayes_regime as br
 from bayes_regime import stats
+from bayes_regime.core.problem import pose
 from bayes_regime.msar import linearity as markov
 from bayes_regime.series.observations import observe
 from bayes_regime.setar import linearity as threshold
@@ -139,15 +140,11 @@ def one_pair(family, condition, seed):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", br.RegimeWarning)
         if family == "MSAR":
-            model, module = br.MSAR(**options), markov
-            problem = model._problem(observe(y))
-            observed, null = markov.statistic(problem, 1, 2), markov.null_estimate(problem, 1)
+            model, test = br.MSAR(**options), markov.test
         else:
-            model, module = br.SETAR(delay=(1, 2), **options), threshold
-            problem = model._problem(observe(y))
-            observed = threshold.statistic(problem, 1, 2, problem.design.z)
-            null = threshold.null_model(problem, 1)
-    drawn = module.replicates(model, problem.design, null, 1, 2, 1, rng)[0]
+            model, test = br.SETAR(delay=(1, 2), **options), threshold.test
+        observed, replicates = test(pose(model, observe(y)), 1, 2)
+    drawn = replicates(1, rng)[0]
     return {"observed": observed, "drawn": drawn, "said": " ".join(str(w.message) for w in caught)}
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_regime.core.summary import MAX_R_HAT, MIN_ESS, convergence
+from bayes_regime.core.convergence import MAX_R_HAT, MIN_ESS, convergence
 
 
 @pytest.mark.parametrize("starts", [[0.1, 0.7, 0.3, 0.9], [0.5, 0.5], [0.5]])

@@ -6,7 +6,6 @@ import pytest
 import statsmodels.api as sm
 
 import bayes_regime as br
-from bayes_regime.errors import OutlierWarning
 from tests.samples import BRIEF, any_trouble, autoregression, kinds, switching, threshold
 
 MLE = {"method": "mle", "random_seed": 1}
@@ -21,8 +20,8 @@ def test_a_wild_last_row_is_named_after_an_update(model):
     with any_trouble():
         fit = model.fit(y, **MLE)
         calm, wild = (fit.update([value]).forecast(3, draws=200) for value in (1.0, 40.0))
-    assert OutlierWarning not in kinds(calm)
-    assert any("2016-09-01" in str(w) for w in wild.warnings if isinstance(w, OutlierWarning))
+    assert br.OutlierWarning not in kinds(calm)
+    assert any("2016-09-01" in str(w) for w in wild.warnings if isinstance(w, br.OutlierWarning))
 
 
 def test_a_wild_row_that_no_forecast_carries_is_not():

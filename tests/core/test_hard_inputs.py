@@ -8,10 +8,11 @@ import pytest
 from numba.core import event
 
 import bayes_regime as br
+from bayes_regime.core.family import title
 from tests.samples import B_MODEL, B_PARAMS, BRIEF, any_trouble, kinds, monthly, switching
 
 MODELS = [B_MODEL, br.MSAR(order=2), br.SETAR(order=2), br.TVP(order=1, constant="lag1")]
-every_family = pytest.mark.parametrize("model", MODELS, ids=lambda model: model._title())
+every_family = pytest.mark.parametrize("model", MODELS, ids=title)
 both_methods = pytest.mark.parametrize(
     "options", [{"method": "mle", "random_seed": 1}, BRIEF], ids=["mle", "bayes"]
 )
@@ -62,7 +63,7 @@ def test_one_value_sixty_scales_out(model, options):
     y.iloc[150] += 90
     problem = B_MODEL.fix(y, B_PARAMS)._problem
     value, gradient = problem.likelihood.value_and_gradient(
-        problem.space.pack({k: np.array(v) for k, v in B_PARAMS.items()})
+        problem.parameters.prior.pack({k: np.array(v) for k, v in B_PARAMS.items()})
     )
     assert np.isfinite([value, *gradient]).all()
     with any_trouble():

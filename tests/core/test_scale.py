@@ -6,7 +6,6 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_regime as br
-from bayes_regime.errors import OutlierWarning
 from tests.samples import BRIEF, any_trouble, autoregression, kinds
 
 FAMILIES = [br.MSAR(form="intercept", seasonal=4), br.SETAR(), br.TVP(dynamics="ar1", order=1)]
@@ -89,7 +88,7 @@ def test_a_floor_that_binds_warns(model):
 def test_normal_errors_name_the_row_that_decides_them(model):
     with any_trouble():
         fit = model.fit(spiked(autoregression(), 60), method="mle")
-    assert OutlierWarning in kinds(fit)
+    assert br.OutlierWarning in kinds(fit)
     assert any("2006-06-01" in str(warning) for warning in fit.warnings)
 
 

@@ -6,7 +6,7 @@ import pytest
 from pymc.model.transform.optimization import freeze_dims_and_data
 
 import bayes_regime as br
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 from tests.dist import plain
 from tests.dist.plain import dist, pm, pytensor
 
@@ -65,7 +65,7 @@ def test_the_backends_agree(mode):
 
 def test_pymc_predicts_and_scores_by_row():
     posterior = plain.repeated(20, u=[0.3, 1.0]).rename(u0="u_dim_0")
-    idata, quick = stack.container({"posterior": posterior}), {"mode": plain.MODE}
+    idata, quick = compat.container({"posterior": posterior}), {"mode": plain.MODE}
     with all_three() as model:
         prior = pm.sample_prior_predictive(20, random_seed=1, compile_kwargs=dict(quick))
         later = pm.sample_posterior_predictive(idata, progressbar=False, compile_kwargs=dict(quick))

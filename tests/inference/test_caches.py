@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import bayes_regime as br
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 
 CODE = (
     "import numpy, bayes_regime as br; y = numpy.log(br.datasets.load('lynx')['lynx']);"
@@ -67,4 +67,4 @@ def test_a_kernel_is_compiled_again_just_when_something_that_it_uses_has_changed
 
 def test_the_project_asks_for_the_nutpie_that_it_trusts():
     text = (Path(__file__).parents[2] / "pyproject.toml").read_text()
-    assert f'"nutpie{stack.NUTPIE_TESTED}"' in text
+    assert f'"nutpie{compat.NUTPIE_TESTED}"' in text

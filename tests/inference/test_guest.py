@@ -10,11 +10,11 @@ import pytest
 import threadpoolctl
 
 import bayes_regime as br
-from bayes_regime.inference import stack
+from bayes_regime.inference import compat
 from bayes_regime.inference.parallel import muted, run_all
 from tests.samples import BRIEF, QUIET, any_trouble
 
-stack.arviz()
+compat.arviz()
 import pymc as pm  # noqa: E402
 import pytensor  # noqa: E402
 
@@ -124,7 +124,7 @@ def test_nutpie_with_other_private_fields_is_not_trusted(monkeypatch):
     from nutpie.compile_pymc import CompiledPyMCModel
 
     density = type("Density", (), dict.fromkeys(["logp", "expand", "table", "data"]))
-    assert stack.nutpie_model(density, 1, print).n_dim == 1
+    assert compat.nutpie_model(density, 1, print).n_dim == 1
     monkeypatch.delitem(CompiledPyMCModel.__dataclass_fields__, "user_data")
-    with pytest.raises(stack.UnknownNutpie):
-        stack.nutpie_model(density, 1, print)
+    with pytest.raises(compat.UnknownNutpie):
+        compat.nutpie_model(density, 1, print)

@@ -10,7 +10,8 @@ from numba.core import event
 from scipy import special, stats
 
 import bayes_regime as br
-from bayes_regime.inference import stack
+from bayes_regime.core.problem import pose
+from bayes_regime.inference import compat
 from bayes_regime.inference.link import Link
 from bayes_regime.inference.native import native_density
 from bayes_regime.inference.vectormath import digamma, exp_in_place, sum_of_logs
@@ -18,7 +19,7 @@ from bayes_regime.series.observations import observe
 from tests.oracles import finite_differences
 from tests.samples import B_MODEL, BRIEF, QUIET, any_trouble, gnp, switching, threshold
 
-az = stack.arviz()
+az = compat.arviz()
 import pymc as pm  # noqa: E402
 
 CASES = {
@@ -80,8 +81,8 @@ def test_arviz_reads_the_container(family, options):
 def test_the_native_density_is_the_models_own_with_the_stated_priors():
     a = np.array([[5.0, 1, 2], [1, 6, 3], [2, 2, 4]])
     model = br.MSAR(regimes=3, order=2, priors={"transition": br.Prior("Dirichlet", a=a)})
-    built, problem = model.build(gnp()), model._problem(observe(gnp()))
-    link, rng = Link(problem.space), np.random.default_rng(0)
+    built, problem = model.build(gnp()), pose(model, observe(gnp()))
+    link, rng = Link(problem.parameters.prior), np.random.default_rng(0)
     density = native_density(built, link.groups)
     ends, names = np.cumsum([g.size for g in link.groups]), [v.name for v in built.value_vars]
     logp, dlogp = built.compile_logp(mode="FAST_COMPILE"), built.compile_dlogp(mode="FAST_COMPILE")
@@ -90,11 +91,11 @@ def test_the_native_density_is_the_models_own_with_the_stated_priors():
         normal, log_sigma, logit = np.split(x, ends[:-1])
 
         def rows(logit):
-            return problem.space.unpack(
+            return problem.parameters.prior.unpack(
                 link.theta([normal, np.exp(log_sigma), special.expit(logit)])
             )
 
-        named, given = rows(logit), problem.space["sigma"].prior.arguments
+        named, given = rows(logit), problem.parameters.prior["sigma"].prior.arguments
         jacobian = finite_differences(lambda u: rows(u)["transition"][:, :2].ravel(), logit)
         prior = stats.norm.logpdf(normal).sum() + stats.norm(given["mu"], 1).logpdf(log_sigma).sum()
         prior += (

@@ -71,7 +71,7 @@ def test_labels_follow_the_scale_when_the_means_are_equal():
     for fit in (B_MODEL.fit(y, **QUIET), B_MODEL.fit(y, method="mle")):
         assert fit.params["sigma"] == pytest.approx([0.5, 2], rel=0.25)
         assert "order of sigma" in repr(fit)
-    assert fit._posterior.summary()["r_hat"].max() <= 1.01
+    assert fit._solution.posterior.convergence["r_hat"].max() <= 1.01
 
 
 def test_three_regimes_come_in_one_order_with_both_axes_permuted():

@@ -48,12 +48,12 @@ def random_case(regimes, order, form, switching, *, extras=(), seed=0):
 
 def assert_likelihood_and_gradient(fit, log_joint):
     problem = fit._problem
-    theta = problem.default_space.pack(fit.params)
+    theta = problem.parameters.space.pack(fit.params)
     value, gradient = problem.likelihood.value_and_gradient(theta)
     assert [fit.loglik, value] == pytest.approx([special.logsumexp(log_joint)] * 2, abs=1e-10)
 
     # Rows of the transition matrix must keep summing to one, so move in free coordinates.
-    space = problem.default_space
+    space = problem.parameters.space
     u = space.unconstrain(space.to_raw(theta))
     expected = finite_differences(
         lambda u: problem.likelihood.value(space.from_raw(space.constrain(u + 0))), u, 1e-5

@@ -4,6 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 import bayes_regime as br
+from bayes_regime.core.problem import pose
 from bayes_regime.msar import mle
 from bayes_regime.msar.em import EM
 from bayes_regime.msar.starts import Starts
@@ -27,18 +28,18 @@ def test_em_never_lowers_the_likelihood(form, options):
     y, rng = gnp(), np.random.default_rng(0)
     y.iloc[60] = np.nan
     exog = pd.DataFrame(rng.normal(size=(len(y), 2)), y.index, ["x", "z"])
-    problem = br.MSAR(form=form, **options)._problem(observe(y, exog))
-    space = problem.default_space
+    problem = pose(br.MSAR(form=form, **options), observe(y, exog))
+    space = problem.parameters.space
     for _ in range(3):
         start = space.from_raw(space.constrain(0.7 * rng.normal(size=space.size)))
-        history = EM(problem).run(start, 40, -np.inf)[1]
+        history = EM(problem.model, problem.sample).run(start, 40, -np.inf)[1]
         assert np.diff(history).min() > -1e-9
         assert history[-1] > history[0] + 1
 
 
 def test_em_alone_reaches_hamiltons_maximum():
     problem = br.MSAR(order=4, switching="level").fit(gnp(), method="mle")._problem
-    start = problem.default_space.pack(
+    start = problem.parameters.space.pack(
         {
             "level": np.array([0, 1.0]),
             "ar": np.zeros(4),
@@ -46,7 +47,9 @@ def test_em_alone_reaches_hamiltons_maximum():
             "transition": 0.1 + 0.8 * np.eye(2),
         }
     )
-    assert EM(problem).run(start, 500, 1e-9)[1][-1] == pytest.approx(-181.263, abs=0.01)
+    assert EM(problem.model, problem.sample).run(start, 500, 1e-9)[1][-1] == pytest.approx(
+        -181.263, abs=0.01
+    )
 
 
 def test_history_rises_to_the_estimate():
@@ -93,10 +96,10 @@ def test_initvals_can_only_help(monkeypatch):
 
 def test_moves_reach_a_maximum_that_the_first_starts_miss(monkeypatch):
     model, y, _ = world(4, 2)
-    problem = model._problem(observe(y))
-    found = mle.local_optima(problem)[0].merit
+    problem = pose(model, observe(y))
+    found = mle.local_optima(problem.model, problem.sample)[0].merit
     monkeypatch.setattr(mle, "_MOVES", 0)
-    assert found > mle.local_optima(problem)[0].merit + 0.5
+    assert found > mle.local_optima(problem.model, problem.sample)[0].merit + 0.5
 
 
 def test_rows_that_line_up_by_chance_are_no_regime():

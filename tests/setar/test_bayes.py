@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_regime as br
+from bayes_regime.core.problem import pose
 from bayes_regime.series.observations import observe
 from tests.oracles import finite_differences
 from tests.samples import QUIET, threshold
@@ -59,11 +60,11 @@ def test_likelihood_and_gradient(regimes, switching_sigma, seasonal):
         seasonal=seasonal,
         switching_sigma=switching_sigma,
     )
-    problem, season = model._problem(observe(y)), np.array([0.3, -0.1, 0.2, -0.4]) * bool(seasonal)
+    problem, season = pose(model, observe(y)), np.array([0.3, -0.1, 0.2, -0.4]) * bool(seasonal)
     sigma = np.array([0.5, 0.8, 1.1])[:regimes] if switching_sigma else np.array(0.7)
     target, every = y[2:] - season[np.arange(2, 32) % 4], list(splits(y, regimes, 8))
     logs = [marginal(d, np.broadcast_to(sigma, regimes)[r])[0].logpdf(target) for *_, d, r in every]
-    theta = problem.sampled_space.pack({"sigma": sigma, "season": season})
+    theta = problem.parameters.sampled.pack({"sigma": sigma, "season": season})
     value, gradient = problem.likelihood.value_and_gradient(theta)
     assert value == pytest.approx(special.logsumexp(logs, b=[s[2] / 2 for s in every]), abs=1e-9)
     np.testing.assert_allclose(

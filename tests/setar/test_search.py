@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import bayes_regime as br
 from bayes_regime.setar import mle
+from bayes_regime.setar.splits import splits_by_delay
 from tests import reference
 from tests.samples import any_trouble, autoregression, lynx, threshold
 
@@ -133,7 +134,7 @@ def test_a_grid_with_refinement_finds_what_every_pair_does(monkeypatch):
     model = br.SETAR(regimes=3, order=2, delay=2, trim=0.1)
     full = model.fit(lynx(), method="mle")
     monkeypatch.setattr(mle, "MAX_PAIRS", 100)
-    assert 50 < len(full._problem.splits[0].candidates(100)[0]) <= 100
+    assert 50 < len(splits_by_delay(model, full._problem.sample)[2].candidates(100)[0]) <= 100
     assert model.fit(lynx(), method="mle").loglik == pytest.approx(full.loglik)
 
 

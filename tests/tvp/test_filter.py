@@ -68,7 +68,7 @@ def case(start, twist):
 @pytest.mark.parametrize("twist", TWISTS)
 def test_likelihood_gradient_and_smoother(start, twist):
     fit, joint, units = case(start, twist)
-    likelihood, theta = fit._problem.likelihood, fit._problem.default_space.pack(fit.params)
+    likelihood, theta = fit._problem.likelihood, fit._problem.parameters.space.pack(fit.params)
     value, gradient = likelihood.value_and_gradient(theta)
     assert [fit.loglik, value] == pytest.approx([joint.loglik()] * 2, abs=1e-8)
     assert fit.nobs == joint.seen.sum() - 4 * (start == "diffuse")

@@ -1,0 +1,37 @@
+"""MSAR's kernel, and the data packed for it."""
+
+import numpy as np
+
+from bayes_regime.arrays import Array
+from bayes_regime.core.sample import Sample, shared
+from bayes_regime.inference.jit import Likelihood, pack
+from bayes_regime.msar.filter import loglik
+from bayes_regime.msar.options import MSAROptions
+from bayes_regime.msar.parameters import parameters, switching
+
+
+@shared
+def likelihood(options: MSAROptions, sample: Sample) -> Likelihood:
+    space, rows, z = parameters(options, sample).space, sample.design.rows, sample.design.z
+
+    def places(name: str) -> Array:
+        at = space.positions(name)
+        shared = np.tile(at, (options.regimes, 1))
+        return at.reshape(options.regimes, -1) if name in switching(options, sample) else shared
+
+    ones = np.ones((len(z), 1))
+    columns = {"level": ones[:, : options.intercept], "beta": rows.regressors}
+    columns |= {"season": rows.season} | ({} if sample.memory else {"ar": sample.lags})
+    drivers = np.hstack([ones, rows.drivers]) if sample.design.drivers else rows.drivers
+    data = pack(
+        np.nan_to_num(z),
+        np.nan_to_num(np.hstack(list(columns.values()))).T,
+        sample.scored,
+        drivers.T,
+        np.hstack([places(name) for name in columns]),
+        places("ar")[:, : sample.memory],
+        places("sigma").T,
+        space.positions("nu"),
+        space.positions("transition_coef" if sample.design.drivers else "transition"),
+    )
+    return Likelihood(loglik, data)

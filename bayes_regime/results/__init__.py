@@ -1,0 +1,1 @@
+"""What a user gets back: fits and forecasts, with their tables, printing and storage."""

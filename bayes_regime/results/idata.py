@@ -1,0 +1,89 @@
+"""Draws as the xarray groups that ArviZ reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_regime.arrays import Array, Draws, count
+from bayes_regime.core.chance import Chance
+from bayes_regime.core.estimation import pymc_model
+from bayes_regime.core.problem import Problem
+from bayes_regime.core.simulation import replicate, require_room
+from bayes_regime.core.solution import Solution
+from bayes_regime.inference import compat
+from bayes_regime.inference.link import Link
+from bayes_regime.series.calendar import plain_dates
+
+
+def parameter_group(problem: Problem, draws: Draws, chains: int) -> xr.Dataset:
+    per_chain = count(draws) // chains
+    variables = {
+        p.name: (("chain", "draw", *p.coords), draws[p.name].reshape(chains, per_chain, *p.shape))
+        for p in problem.parameters.all
+    }
+    coords = {dim: list(labels) for p in problem.parameters.all for dim, labels in p.coords.items()}
+    return _dataset(variables, coords).copy(deep=True)
+
+
+def series_group(values: Array, dates: pd.Index) -> xr.Dataset:
+    """``y`` by time, or by chain, draw and time."""
+    dims = ("chain", "draw", "time")[-values.ndim :]
+    return _dataset({"y": (dims, values)}, {"time": plain_dates(dates)})
+
+
+def basic_groups(solution: Solution) -> dict[str, xr.Dataset]:
+    problem, record, design = solution.problem, solution.record, solution.problem.design
+    observed = design.observations.y.to_numpy()[design.offset :][problem.sample.scored]
+    groups = {
+        "posterior": parameter_group(problem, solution.draws, record.chains),
+        "observed_data": series_group(observed, design.dates[problem.sample.scored]),
+    }
+    groups["posterior"].attrs["method"] = record.method
+    if record.sample_stats:
+        statistics = {k: (("chain", "draw"), v.copy()) for k, v in record.sample_stats.items()}
+        groups["sample_stats"] = _dataset(statistics, {})
+    return groups
+
+
+def pointwise_groups(solution: Solution) -> dict[str, xr.Dataset]:
+    """One step ahead, in the units of y."""
+    problem, record = solution.problem, solution.record
+    design, scored, rng = problem.design, problem.sample.scored, record.rng("posterior predictive")
+    densities, samples = [], []
+    for chunk in problem.sample.chunks(solution.draws):
+        step = problem.process.one_step(chunk)
+        densities.append(step.log_density + design.log_jacobian[scored])
+        samples.append(design.restore_one_step(step.sample(rng), scored))
+    shape = (record.chains, -1, scored.sum())
+    return {
+        name: series_group(np.concatenate(parts).reshape(shape), design.dates[scored])
+        for name, parts in (("log_likelihood", densities), ("posterior_predictive", samples))
+    }
+
+
+def prior_predictive(problem: Problem, size: int, seed: int) -> Any:
+    design, space, rng = problem.design, problem.parameters.sampled, Chance(seed)
+    require_room(size, len(design.z))
+    model = pymc_model(problem)
+    from bayes_regime.inference.graph import draw
+
+    draws = space.unpack(Link(space).theta(draw(model.free_RVs, size, rng)))
+    draws = problem.estimator.complete(draws, rng, prior=True)
+    series = design.restore(replicate(problem, draws, rng), problem.sample.first_row)[0]
+    dates = design.dates[problem.sample.first_row :]
+    return compat.container(
+        {
+            "prior": parameter_group(problem, draws, chains=1),
+            "prior_predictive": series_group(series[None], dates),
+            "observed_data": series_group(design.observations.y.loc[dates].to_numpy(), dates),
+        }
+    )
+
+
+def _dataset(variables: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.Dataset:
+    data = xr.Dataset(variables, coords)
+    counted = [dim for dim in ("chain", "draw") if dim in data.sizes]
+    return data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in counted})
