@@ -24,8 +24,9 @@ def test_a_correct_model_is_rejected_at_about_the_nominal_rate(model, data):
         ]
     assert np.isfinite(p).all()
     assert (np.array(p) < 0.05).mean(axis=0).max() <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / RUNS)
-    # Too few runs to bound 5% from below; a test that never rejects has p-values near one.
-    assert (np.array(p) < 0.5).mean(axis=0).min() >= 0.5 - 3 * np.sqrt(0.25 / RUNS)
+    # Too few runs to bound 5% from below. A test that never rejects has p-values near one, while
+    # one that fitted regimes make conservative is still below a half in a good share of series.
+    assert (np.array(p) < 0.5).mean(axis=0).min() >= 0.2
 
 
 def test_a_wrong_model_is_caught():
