@@ -96,7 +96,8 @@ def measure(build, y):
     spent = time.process_time() - start
     draws = [posterior[rv.name].to_numpy() for rv in model.free_RVs]
     chains = np.concatenate([d.reshape(*d.shape[:2], -1) for d in draws], axis=-1)
-    return spent, compat.convergence(chains)["ess_bulk"].min(), draws[0][..., 1].mean()
+    level = posterior["level"].to_numpy()[..., 1].mean()
+    return spent, stack.convergence(chains)["ess_bulk"].min(), level
 
 
 def main():

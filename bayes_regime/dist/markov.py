@@ -58,12 +58,10 @@ def markov_score(
 ) -> None:
     value = 0.0
     for s in range(len(density)):
-        chain = _run(density, transition, initial, given, s)
-        for t in range(density.shape[1]):
-            value += weight[s, t] * chain.log_density[t]
-        if math.isfinite(value):
-            in_own = in_transition[min(s, len(transition) - 1)]
-            hidden.add_score(chain, weight[s], in_density[s], in_own, _own(in_initial, s, given))
+        own = min(s, len(transition) - 1)
+        gradients = in_density[s], in_transition[own], _own(in_initial, s, given)
+        start = _own(initial, s, given)
+        value += hidden.add_score(density[s], transition[own], start, weight[s], gradients)
     total[()] = value
 
 

@@ -30,17 +30,7 @@ class Run(NamedTuple):
 
 @kernel
 def run(log_density: Array, transition: Array, initial: Array) -> Run:
-    (rows, regimes), moves = log_density.shape, len(transition)
-    p, share, least = np.empty((regimes, regimes, moves)), np.zeros(regimes), 1.0
-    for t in range(moves):
-        for i in range(regimes):
-            least = min(least, _normalise(transition[t, i], share))
-            for j in range(regimes):
-                p[i, j, t] = share[j]
-    if len(initial):
-        least = min(least, _normalise(initial, share))
-    elif least >= 0:
-        least = min(least, _stationary(p, share))
+    (rows, regimes), (p, share, least) = log_density.shape, _chain(transition, initial)
     if least < 0:
         back, filtered = np.zeros((regimes**2, rows)), np.zeros((regimes, rows))
         return Run(p, share, back, filtered, np.full(rows, -np.inf))
@@ -55,6 +45,23 @@ def run(log_density: Array, transition: Array, initial: Array) -> Run:
     for t in range(rows):
         peak[t] += math.log(relative[t])
     return Run(p, share, weight, filtered, peak)
+
+
+@kernel
+def _chain(transition: Array, initial: Array) -> tuple[Array, Array, float]:
+    """`Run`'s p and share, and the least of their entries: below zero if they are not valid."""
+    moves, regimes, _ = transition.shape
+    p, share, least = np.empty((regimes, regimes, moves)), np.zeros(regimes), 1.0
+    for t in range(moves):
+        for i in range(regimes):
+            least = min(least, _normalise(transition[t, i], share))
+            for j in range(regimes):
+                p[i, j, t] = share[j]
+    if len(initial):
+        least = min(least, _normalise(initial, share))
+    elif least >= 0:
+        least = min(least, _stationary(p, share))
+    return p, share, least
 
 
 @kernel
@@ -166,28 +173,95 @@ def _run_in_logs(log_density: Array, p: Array, share: Array) -> Run:
 
 @kernel
 def add_score(
-    chain: Run, weight: Array, in_density: Array, in_transition: Array, in_initial: Array
-) -> None:
-    """Add the gradient of ``weight @ chain.log_density`` in `run`'s arguments; spends ``chain``.
+    log_density: Array,
+    transition: Array,
+    initial: Array,
+    weight: Array,
+    gradients: tuple[Array, Array, Array],
+) -> float:
+    """A weighted sum of the rows' log densities, and its gradients in `run`'s arguments.
 
-    By Fisher's identity, that in a log density is the regime's smoothed probability.
+    By Fisher's identity, that in ``log_density`` is the regime's smoothed probability; it must
+    arrive as zeros. The other two are added to.
     """
-    p, moves, (rows, regimes) = chain.p, chain.back, in_density.shape
+    in_density, in_transition, in_initial = gradients
+    p, share, least = _chain(transition, initial)
+    flow, summed = np.zeros(p.shape), True  # flow is P times the gradient in P
+    for w in weight:
+        summed &= w == 1
+    value = np.nan
+    if summed and len(p) == 2 and least >= _SAFE:
+        value = _smooth_two(log_density, p, share, in_density, flow)
+    if not math.isfinite(value):
+        value = _smooth(run(log_density, transition, initial), weight, in_density, flow)
+    if math.isfinite(value):
+        _add_chain_score(p, share, in_density[0], flow, in_transition, in_initial)
+    return value
+
+
+@kernel
+def _smooth(chain: Run, weight: Array, in_density: Array, flow: Array) -> float:
+    moves, (rows, regimes), value = chain.back, in_density.shape, 0.0
+    for t in range(rows):
+        value += weight[t] * chain.log_density[t]
+    if not math.isfinite(value):
+        return value
     markov.smooth_weighted(moves, chain.filtered, weight)
-    flow, first = np.zeros(p.shape), np.zeros(regimes)  # flow is P times the gradient in P
     for move in range(len(moves)):
         i, j = move % regimes, move // regimes
-        first[j] += moves[move, 0]
         for t in range(rows):
             in_density[t, j] += moves[move, t]
-        if p.shape[2] > 1:
+        if flow.shape[2] > 1:
             for t in range(1, rows):
                 flow[i, j, t] = moves[move, t]
         else:
             flow[i, j, 0] = sum_of(moves[move, 1:])
+    return value
+
+
+@kernel
+def _smooth_two(log_density: Array, p: Array, share: Array, smoothed: Array, flow: Array) -> float:
+    """`run` and `_smooth` for the usual case, two regimes and a plain sum, several times as fast.
+
+    The filter stays in registers, and is rescaled only when it has grown small.
+    """
+    (joint, peak), last = _relative(log_density), p.shape[2] - 1
+    value, a, b = sum_of(peak), share[0], share[1]
+    if not math.isfinite(value):
+        return value
+    for t in range(len(peak)):
+        if t:
+            at = min(t, last)
+            a, b = a * p[0, 0, at] + b * p[1, 0, at], a * p[0, 1, at] + b * p[1, 1, at]
+        a, b = a * joint[0, t], b * joint[1, t]
+        if a + b < 1e-40:
+            value, a, b = value + math.log(a + b), a / (a + b), b / (a + b)
+        joint[0, t], joint[1, t] = a, b
+    value, a, b = value + math.log(a + b), a / (a + b), b / (a + b)
+    for t in range(len(peak) - 1 if math.isfinite(value) else 0, 0, -1):
+        smoothed[t, 0], smoothed[t, 1], at = a, b, min(t, last)
+        aa, ba = joint[0, t - 1] * p[0, 0, at], joint[1, t - 1] * p[1, 0, at]
+        ab, bb = joint[0, t - 1] * p[0, 1, at], joint[1, t - 1] * p[1, 1, at]
+        into_a, into_b = 1 / (aa + ba), 1 / (ab + bb)
+        aa, ba, ab, bb = aa * into_a * a, ba * into_a * a, ab * into_b * b, bb * into_b * b
+        flow[0, 0, at] += aa
+        flow[1, 0, at] += ba
+        flow[0, 1, at] += ab
+        flow[1, 1, at] += bb
+        a, b = aa + ab, ba + bb
+    smoothed[0, 0], smoothed[0, 1] = a, b
+    return value
+
+
+@kernel
+def _add_chain_score(
+    p: Array, share: Array, first: Array, flow: Array, in_transition: Array, in_initial: Array
+) -> None:
+    """From the smoothed first regime and moves, through the step that makes sums exactly one."""
+    regimes = len(p)
     if len(in_initial):
         for j in range(regimes):
-            in_initial[j] += (first[j] / chain.share[j] if chain.share[j] else 0.0) - weight[0]
+            in_initial[j] += (first[j] / share[j] if share[j] else 0.0) - sum_of(first)
     else:
         _add_start_flow(p, first, flow)
     for t in range(p.shape[2]):

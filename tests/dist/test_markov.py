@@ -89,6 +89,20 @@ def test_derivatives(start):
     plain.assert_derivatives(rows, 0.5 * RNG.normal(size=16))
 
 
+@pytest.mark.parametrize("by_time", [False, True])
+def test_two_regimes_agree_with_the_general_filter(by_time):
+    y = RNG.poisson(RNG.choice([2, 30], (2, 300))).astype(float)  # so that it must rescale
+    y[0, 5] = np.nan
+    z = RNG.normal(size=(300, 1, 1)) if by_time else 1.0
+
+    def rows(u):
+        moves = pt.special.softmax(u[:4].reshape((2, 2)) * z + 3 * np.eye(2), axis=-1)
+        initial = pt.special.softmax(u[4:6], axis=0) if by_time else None
+        return rows_of(pm.Poisson.dist([2, 30] * pt.exp(u[6:])), moves, initial, observed=y)
+
+    plain.assert_derivatives(rows, 0.5 * RNG.normal(size=8))
+
+
 @pytest.mark.parametrize("chain", ["by time", "left to right"])
 def test_draws_follow_the_density(chain):
     moves, initial = CHAINS[chain]
