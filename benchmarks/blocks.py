@@ -97,7 +97,7 @@ def measure(build, y):
     draws = [posterior[rv.name].to_numpy() for rv in model.free_RVs]
     chains = np.concatenate([d.reshape(*d.shape[:2], -1) for d in draws], axis=-1)
     level = posterior["level"].to_numpy()[..., 1].mean()
-    return spent, stack.convergence(chains)["ess_bulk"].min(), level
+    return spent, compat.convergence(chains)["ess_bulk"].min(), level
 
 
 def main():
