@@ -12,7 +12,7 @@ from bayes_regime.series.design import Design
 from bayes_regime.series.observations import observe
 from bayes_regime.tvp.options import TVPOptions
 from bayes_regime.tvp.process import TVPProcess
-from bayes_regime.tvp.state import sample_of
+from bayes_regime.tvp.sample import sample_of
 
 PACKAGE = Path(br.__file__).parent
 FLOORS = {

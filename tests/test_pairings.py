@@ -26,6 +26,7 @@ MODELS = {
     "setar rich": br.SETAR(regimes=3, delay=2, trim=0.25, switching_sigma=True),
     "tvp": br.TVP(order=1, constant="lag1"),
     "tvp rich": br.TVP(dynamics="ar1", initial=(0, 100)),
+    "tvp trend": br.TVP(order=1, constant="lag1", trend="damped", seasonal=4, seasonal_drift=True),
 }
 OPTIONS = {
     "plain": {},
@@ -56,7 +57,8 @@ def results(fit):
 @pytest.mark.parametrize("option", OPTIONS)
 @pytest.mark.parametrize("method", ["mle", "bayes"])
 def test_no_pairing_fails_late(name, option, method, tmp_path):
-    model, y = replace(MODELS[name], **OPTIONS[option]), Y.mask(Y.index == Y.index[50])
+    needs = {"intercept": True} if name == "tvp trend" else {}
+    model, y = replace(MODELS[name], **OPTIONS[option] | needs), Y.mask(Y.index == Y.index[50])
     before = y.copy(), EXOG.copy()
     with any_trouble():
         fit = model.fit(y.iloc[:120], EXOG, method=method, **BRIEF)

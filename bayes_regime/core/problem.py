@@ -13,6 +13,8 @@ from bayes_regime.inference.jit import Likelihood
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations
 
+_FEWEST_SCORED = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -56,10 +58,15 @@ class Problem:
         whole = rows == len(self.design.observations.y)
         return self if whole else replace(self, design=self.design.head(rows))
 
-    def require_estimable(self) -> list[RegimeWarning]:
+    def require_estimable(self, method: str = "mle") -> list[RegimeWarning]:
         rows, scored = len(self.design.observations.y), int(self.sample.scored.sum())
         size = self.parameters.count
-        if scored < (needed := max(size + 6, size * 3 // 2)):
+        needed = max(size + 6, size * 3 // 2)
+        if method == "bayes" and self.regimes is None and not self.sample.order:
+            # Priors on scales make up for rows, once there are enough to scale those priors by.
+            effects = int(self.parameters.space.has_support("real").sum())
+            needed = min(needed, effects + _FEWEST_SCORED)
+        if scored < needed:
             raise InputError(
                 f"{self.design.name} is too short: {scored} of its {rows} rows can be scored, and "
                 f"this model's {size} parameters need at least {needed}, so a "

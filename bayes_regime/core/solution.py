@@ -138,7 +138,7 @@ class Solution:
 def solve(
     problem: Problem, settings: Settings, seed: int, initvals: Mapping[str, Any] | None = None
 ) -> Solution:
-    trouble = problem.require_estimable()
+    trouble = problem.require_estimable(settings.method)
     record, more = estimate(problem, settings, seed, initvals)
     return examined(problem, record, [*trouble, *more])
 

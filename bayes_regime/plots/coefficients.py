@@ -1,4 +1,6 @@
-"""Drifting coefficients, under the series and its one-step fit."""
+"""Drifting coefficients, under the series and its one-step fit; and a series in its components."""
+
+from collections.abc import Mapping
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -25,5 +27,30 @@ def coefficient_figure(y: pd.Series, fitted: pd.Series, paths: pd.DataFrame, tit
         axes.set_ylabel(name if name == "intercept" else f"coefficient on\n{name}")
     panels[0].set_title("Smoothed coefficients, with 90% bands")
     for axes in (top, *panels[:-1]):
+        axes.set_xlabel("")
+    return figure
+
+
+@styled
+def component_figure(
+    z: pd.Series, parts: pd.DataFrame, bands: Mapping[str, pd.DataFrame], title: str
+) -> Figure:
+    """The level runs through the series. Each other part that is not zero has a panel."""
+    names = [name for name in parts.columns[1:] if parts[name].abs().max() > 1e-9 * z.std()]
+    figure = new_figure(2.8 + 1.5 * len(names))
+    panels = figure.subplots(
+        1 + len(names), sharex=True, squeeze=False, height_ratios=[1.8] + [1] * len(names)
+    )[:, 0]
+    panels[0].plot(style.times(panels[0], z.index), z, color=style.GREY, lw=0.8, label="observed")
+    for axes, name in zip(panels, ["level", *names], strict=True):
+        x = style.times(axes, parts.index)
+        axes.plot(x, parts[name], color=style.BLUE, lw=0.8 if name == "noise" else 1.2, label=name)
+        if name in bands:
+            low, high = bands[name]["lower"], bands[name]["upper"]
+            axes.fill_between(x, low, high, color=style.BLUE, alpha=0.2, linewidth=0)
+        axes.set_ylabel(str(z.name) if name == "level" else name)
+    panels[0].set_title(f"{title}: components, with 90% bands")
+    panels[0].legend(loc="best")
+    for axes in panels[:-1]:
         axes.set_xlabel("")
     return figure

@@ -1,6 +1,7 @@
 """Prediction-error maximum likelihood, from starts that share the variance out differently."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from bayes_regime.arrays import Array, Params
 from bayes_regime.core.family import Estimator
 from bayes_regime.core.sample import Sample
+from bayes_regime.errors import InputError
 from bayes_regime.inference.optimizer import Estimate, Peak, finish, peaks
 from bayes_regime.tvp.likelihood import likelihood
-from bayes_regime.tvp.options import TVPOptions
-from bayes_regime.tvp.parameters import parameters
+from bayes_regime.tvp.options import TVPOptions, is_structural
+from bayes_regime.tvp.parameters import SCALES, parameters
 from bayes_regime.tvp.state import coefficients_of
+from bayes_regime.tvp.structural.state import structure_of
 
 
 class TVPEstimator(Estimator[TVPOptions]):
@@ -29,20 +32,44 @@ class TVPEstimator(Estimator[TVPOptions]):
         space = parameters(self.options, self.sample).space
         return np.array([self._inside(space.unpack(theta)) for theta, _ in self.optima])
 
+    def check(self) -> None:
+        if not is_structural(self.options):
+            return
+        state, name = structure_of(self.options, self.sample), self.sample.design.name
+        if not state.is_determined:
+            raise InputError(
+                "The data do not determine the start of the trend and the seasons: a regressor is "
+                "a straight line in time, or some season is never seen. Leave that regressor out, "
+                "or use seasonal_drift=False."
+            )
+        at, linear = self.sample.counted[self.sample.presample :], self.sample.linear
+        time = np.flatnonzero(at)[:, None][:, : bool(state.slope)]
+        if replace(linear, lags=np.hstack([linear.lags, time])).residuals().std() < (
+            1e-9 * linear.spread
+        ):
+            raise InputError(f"{name} follows a straight line exactly: there is no noise to model.")
+
+    def notes(self, method: str) -> tuple[str, ...]:
+        if self.options.seasonal_drift and not self.sample.design.period:
+            return ("No season with an effect for each period was found, so none drifts.",)
+        return ()
+
     def _peaks(self, *given: Array) -> list[Peak]:
         parts = self.options, self.sample
-        return peaks(parameters(*parts).space, likelihood(*parts), [*_starts(*parts), *given])
+        starts = (_structural_starts if is_structural(self.options) else _starts)(*parts)
+        return peaks(parameters(*parts).space, likelihood(*parts), [*starts, *given])
 
     def _inside(self, params: Params) -> Array:
         """theta, drawn a little away from any boundary."""
         space = parameters(self.options, self.sample).space
         theta = space.pack(params)
-        for name in ("sigma", "state_sigma"):
+        for name in filter(space.__contains__, SCALES):
             at = space.slices[name]
             theta[at] = np.maximum(theta[at], space[name].unit / np.sqrt(self.sample.scored.sum()))
         theta[space.positions("persistence")] = np.clip(
             theta[space.positions("persistence")], -0.99, 0.99
         )
+        theta[space.positions("damping")] = np.clip(theta[space.positions("damping")], 0.5, 0.98)
         return theta
 
 
@@ -65,6 +92,23 @@ def _starts(options: TVPOptions, sample: Sample) -> Iterator[Array]:
     ]
     alone = [start(0.5, 0.1 + 2 * one, 0.8) for one in np.eye(drifts)] if drifts > 1 else []
     yield from sorted(alone, key=lambda theta: -likelihood(options, sample).value(theta))[:2]
+
+
+def _structural_starts(options: TVPOptions, sample: Sample) -> Iterator[Array]:
+    """The noise, the coefficients or the slope does most; and then all do some."""
+    space = parameters(options, sample).space
+    for *shares, damping in (
+        (0.7, 0.2, 0.1, 0.2, 0.98),
+        (0.2, 2.0, 0.2, 0.5, 0.95),
+        (0.3, 0.2, 5.0, 0.5, 0.7),
+        (0.5, 1.0, 1.0, 1.5, 0.9),
+    ):
+        raw = space.constrain(np.zeros(space.size))
+        for name, share in zip(SCALES, shares, strict=True):
+            raw[space.positions(name)] *= share
+        theta = space.from_raw(raw)
+        theta[space.positions("damping")] = damping
+        yield theta
 
 
 def _constant_means(options: TVPOptions, sample: Sample) -> Array:

@@ -55,8 +55,31 @@ class TVPFit(Fit):
         nothing about (a diffuse start) is NaN.
         """
         one_of("kind", kind, ("smoothed", "filtered", "predicted"))
-        prob, process = number("prob", prob, 0, 1), self._process
-        most = min(max(_BAND_CELLS // process.coefficients.basis.x.size, 20), 1000)
+        table = self._bands(kind, number("prob", prob, 0, 1))
+        kept = table.iloc[:, : 4 * len(self._process.coefficients.names)]
+        return kept.set_axis(kept.columns.remove_unused_levels(), axis=1)
+
+    def components(self) -> pd.DataFrame:
+        """Dates by ``level``, ``slope``, ``season``, ``regression`` and ``noise``, smoothed.
+
+        All but the slope add up to the series, after its transform. ``level`` is the intercept, and
+        ``regression`` holds the lags and the regressors. A part that the model lacks is zero, and
+        the noise is NaN in a gap. ``plot("components")`` draws them.
+
+        >>> import bayes_regime as br
+        >>> y = br.datasets.load("nile")["flow"]
+        >>> fit = br.TVP(trend="linear").fix(y, {"sigma": 120, "state_sigma": 40, "slope_sigma": 0})
+        >>> fit.components().loc[1970, ["level", "slope"]].round().tolist()
+        [785.0, -3.0]
+        """
+        process, draws = self._process, thin(solution_of(self).central, 1000)
+        paths = sum(process.path(one) for one in process.passes(draws)) / count(draws)
+        return pd.DataFrame(process.components(draws, paths), self._state_dates)
+
+    def _bands(self, kind: str, prob: float) -> pd.DataFrame:
+        """`coefficients`, and after them any slope and drifting season."""
+        process = self._process
+        most = min(max(_BAND_CELLS // self._cells, 20), 1000)
         means, sds = self._moments(thin(solution_of(self).draws, most), kind)
         columns = {
             "lower": _mixture_quantile(means, sds, (1 - prob) / 2),
@@ -72,20 +95,21 @@ class TVPFit(Fit):
             len(self._state_dates), -1
         )
         labels = pd.MultiIndex.from_product(
-            [process.coefficients.names, [*middle, *columns]], names=["coefficient", None]
+            [process.names, [*middle, *columns]], names=["coefficient", None]
         )
         return pd.DataFrame(values, self._state_dates, labels)
 
     def sample_coefficients(self, *, draws: int = 1000, random_seed: Seed = None) -> xr.DataArray:
         """(sample, time, coefficient): whole paths given the data, by the simulation smoother."""
         size, process = whole_number("draws", draws, 1, MAX_DRAWS), self._process
-        require_room(size, process.coefficients.basis.x.size)
+        require_room(size, self._cells)
         rng = Chance(seed_from(random_seed))
         chosen = take(
             solution_of(self).draws, rng.integers(count(solution_of(self).draws), size=size)
         )
-        values = np.array([process.path(one, rng)[1:] for one in process.passes(chosen)])
-        coords = {"time": plain_dates(self._state_dates), "coefficient": process.coefficients.names}
+        names = process.coefficients.names
+        values = np.array([process.path(p, rng)[1:, : len(names)] for p in process.passes(chosen)])
+        coords = {"time": plain_dates(self._state_dates), "coefficient": names}
         return xr.DataArray(values, coords, ("sample", "time", "coefficient"))
 
     def disturbances(self) -> pd.DataFrame:
@@ -98,6 +122,10 @@ class TVPFit(Fit):
     @property
     def _state_dates(self) -> pd.Index:
         return self._process.sample.design.dates[self._process.sample.presample :]
+
+    @property
+    def _cells(self) -> int:
+        return len(self._state_dates) * len(self._process.names)
 
     @property
     def _process(self) -> Any:
@@ -136,10 +164,21 @@ class TVPFit(Fit):
             )
         return pd.concat([super().diagnostics(), tabulate(tests).astype({"df": float})])
 
-    def plot(self, kind: Literal["overview", "residuals", "check"] = "overview") -> Figure:
-        """As `Fit.plot`. The overview shows the paths of the coefficients."""
-        from bayes_regime.plots.coefficients import coefficient_figure
+    def plot(
+        self, kind: Literal["overview", "components", "residuals", "check"] = "overview"
+    ) -> Figure:
+        """As `Fit.plot`. The overview shows the coefficients' paths. See also `components`."""
+        from bayes_regime.plots.coefficients import coefficient_figure, component_figure
 
+        one_of("kind", kind, ("overview", "components", "residuals", "check"))
+        if kind == "components":
+            design, bands = self._process.sample.design, self._bands("smoothed", 0.9)
+            name = design.name + f" ({design.transform})" * (str(design.transform) != "none")
+            z = pd.Series(design.z, design.dates, name=name)
+            own = self._process.names[len(self._process.coefficients.names) :]
+            shown = {"level": bands["intercept"]} if self.model.intercept else {}
+            shown |= {part: bands[part] for part in own}
+            return component_figure(z, self.components(), shown, title(self.model))
         if kind != "overview":
             return super().plot(kind)
         y = self._process.sample.design.observations.y

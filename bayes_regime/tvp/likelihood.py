@@ -4,16 +4,21 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.core.sample import Sample, shared
-from bayes_regime.filters import kalman
 from bayes_regime.inference.jit import Likelihood, pack
 from bayes_regime.tvp.filter import loglik
-from bayes_regime.tvp.options import TVPOptions
+from bayes_regime.tvp.options import TVPOptions, is_structural
 from bayes_regime.tvp.parameters import parameters
-from bayes_regime.tvp.state import coefficients_of
+from bayes_regime.tvp.state import coefficients_of, roles
+from bayes_regime.tvp.structural import filter as structural_filter
+from bayes_regime.tvp.structural import likelihood as structural
+from bayes_regime.tvp.structural.state import structure_of
 
 
 @shared
 def likelihood(options: TVPOptions, sample: Sample) -> Likelihood:
+    if is_structural(options):
+        diffuse = structure_of(options, sample).basis.diffuse
+        return Likelihood(structural_filter.loglik, structural.packed(options, sample, diffuse))
     diffuse = coefficients_of(options, sample).basis.diffuse
     return Likelihood(loglik, packed(options, sample, diffuse))
 
@@ -29,7 +34,6 @@ def packed(options: TVPOptions, sample: Sample, diffuse: Array) -> Array:
     if state.initial:
         mean, cov = state.initial
         start = np.vstack([basis.loading @ mean, basis.loading @ cov @ basis.loading.T])
-    roles = kalman.DIFFUSE, kalman.SCORED, kalman.UNSCORED
-    role = np.select([diffuse, sample.counted[at], sample.observed[at]], roles, kalman.MISSING)
+    role = roles(sample, diffuse)
     z, season = np.nan_to_num(sample.design.z[at]), sample.design.rows.season[at]
     return pack(z, basis.x, season, role, basis.rank, basis.loading, places, start)

@@ -3,14 +3,20 @@
 from dataclasses import dataclass
 
 from bayes_regime.core.family import Family
+from bayes_regime.core.sample import Sample
 from bayes_regime.model import Model
 from bayes_regime.tvp.estimate import TVPEstimator
 from bayes_regime.tvp.fit import TVPFit
 from bayes_regime.tvp.likelihood import likelihood
-from bayes_regime.tvp.options import TVPOptions, title
+from bayes_regime.tvp.options import TVPOptions, is_structural, title
 from bayes_regime.tvp.parameters import parameters
 from bayes_regime.tvp.process import TVPProcess
-from bayes_regime.tvp.state import sample_of
+from bayes_regime.tvp.sample import sample_of
+from bayes_regime.tvp.structural.process import StructuralProcess
+
+
+def _process(options: TVPOptions, sample: Sample) -> TVPProcess:
+    return (StructuralProcess if is_structural(options) else TVPProcess)(options, sample)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -22,6 +28,8 @@ class TVP(TVPOptions, Model[TVPFit]):
         y_t = x_t' b_t + season_t + sigma e_t
         random_walk:  b_t = b_{t-1} + state_sigma u_t
         ar1:          b_t = state_mean + persistence (b_{t-1} - state_mean) + state_sigma u_t
+        trend:        intercept_t = intercept_{t-1} + slope_{t-1} + state_sigma u_t
+                      slope_t = damping slope_{t-1} + slope_sigma v_t
 
     x_t is the intercept, ``order`` lags of y, and ``exog``. The coefficients are named
     ``intercept``, ``lag1``, ... and by column.
@@ -37,6 +45,12 @@ class TVP(TVPOptions, Model[TVPFit]):
     initial
         The (mean, covariance) of b_0, one step before the first row. The default is exact diffuse
         for a random walk, and stationary for ``"ar1"``.
+    trend
+        ``"linear"`` gives the intercept a slope that drifts, from a diffuse start. ``"damped"``
+        lets it fade towards zero, from a stationary start.
+    seasonal_drift
+        Whether the seasonal effects follow random walks, from a diffuse start. Each takes a step of
+        ``season_sigma`` at every row, less the mean of those steps, so that they sum to zero.
 
     See `Model` for ``intercept``, ``seasonal``, ``transform`` and ``priors``.
 
@@ -46,6 +60,10 @@ class TVP(TVPOptions, Model[TVPFit]):
     >>> fit = br.TVP().fit(br.datasets.load("nile")["flow"], method="mle")
     >>> round(float(fit.params["sigma"]) ** 2, -1)
     15100.0
+    >>> model = br.TVP(trend="damped", seasonal=12, seasonal_drift=True)
+    >>> scales = {"sigma": 1, "state_sigma": 0.5, "slope_sigma": 0.1, "season_sigma": 0.2}
+    >>> model.simulate(48, scales | {"damping": 0.9}, random_seed=1).columns.tolist()
+    ['y', 'intercept', 'slope', 'season']
     """
 
     __family__ = Family(
@@ -54,6 +72,6 @@ class TVP(TVPOptions, Model[TVPFit]):
         parameters=parameters,
         likelihood=likelihood,
         estimator=TVPEstimator,
-        process=TVPProcess,
+        process=_process,  # type: ignore[arg-type]
         fit=TVPFit,
     )

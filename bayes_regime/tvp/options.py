@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayes_regime.checks import one_of, several
+from bayes_regime.checks import flag, one_of, several
 from bayes_regime.core.options import Options, require_prior_keys, store
 from bayes_regime.errors import InputError
 from bayes_regime.inference.priors import frozen_numbers
@@ -19,6 +19,8 @@ class TVPOptions(Options):
     dynamics: Literal["random_walk", "ar1"] = "random_walk"
     constant: Sequence[str] = ()
     initial: tuple[Any, Any] | None = None
+    trend: Literal["linear", "damped"] | None = None
+    seasonal_drift: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -26,10 +28,20 @@ class TVPOptions(Options):
             self,
             order=whole_number("order", self.order, 0, MAX_COEFFICIENTS),
             constant=tuple(dict.fromkeys(map(str, several(self.constant)))),
+            seasonal_drift=flag("seasonal_drift", self.seasonal_drift),
         )
         one_of("dynamics", self.dynamics, ("random_walk", "ar1"))
-        reverting = dict.fromkeys(("persistence", "state_mean"), self.dynamics == "ar1")
-        require_prior_keys(self, state_sigma=True, **reverting, season=self.seasonal, sigma=True)
+        _check_structure(self)
+        require_prior_keys(
+            self,
+            state_sigma=True,
+            **dict.fromkeys(("persistence", "state_mean"), self.dynamics == "ar1"),
+            season=self.seasonal and not self.seasonal_drift,
+            sigma=True,
+            slope_sigma=self.trend,
+            damping=self.trend == "damped",
+            season_sigma=self.seasonal_drift,
+        )
         if self.initial is None:
             return
         if len(several(self.initial)) != 2:
@@ -44,5 +56,38 @@ class TVPOptions(Options):
             )
 
 
+def _check_structure(options: TVPOptions) -> None:
+    if options.trend is not None:
+        one_of("trend, unless None,", options.trend, ("linear", "damped"))
+        if not options.intercept:
+            raise InputError("A trend is the slope of the intercept, so it needs intercept=True.")
+    period = options.seasonal
+    whole = period == "auto" or (isinstance(period, int) and period <= MAX_COEFFICIENTS)
+    if options.seasonal_drift and not whole:
+        raise InputError(
+            "seasonal_drift needs an effect for each period: give seasonal as a whole number up to "
+            f"{MAX_COEFFICIENTS}, or 'auto'. Harmonics do not drift. Got seasonal={period!r}."
+        )
+    if is_structural(options) and options.dynamics == "ar1":
+        raise InputError(
+            "A trend and drifting seasons wander, where dynamics='ar1' returns to a mean. Use "
+            "dynamics='random_walk' with them."
+        )
+    prior = (options.priors or {}).get("damping")
+    within = prior is None or prior.distribution in ("Beta", "Kumaraswamy", "LogitNormal")
+    if prior and not (within or np.max(prior.arguments.get("upper", np.inf)) <= 1):
+        raise InputError(
+            f"The prior {prior} allows a damping above 1. Use a Beta, or give an upper limit."
+        )
+
+
+def is_structural(options: TVPOptions) -> bool:
+    """Whether the state holds more than the coefficients."""
+    return bool(options.trend or options.seasonal_drift)
+
+
 def title(options: TVPOptions) -> str:
-    return f"TVP-AR({options.order})" if options.order else "TVP"
+    name = f"TVP-AR({options.order})" if options.order else "TVP"
+    parts = [f"{options.trend} trend"] * bool(options.trend)
+    parts += ["drifting seasons"] * options.seasonal_drift
+    return f"{name} with {' and '.join(parts)}" if parts else name

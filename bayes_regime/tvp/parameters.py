@@ -1,10 +1,12 @@
 """TVP's parameters and their default priors."""
 
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from bayes_regime.arrays import Params
+from bayes_regime.arrays import Array, Params
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import Linear, lag_spread, season_parameter
 from bayes_regime.core.sample import Sample, shared
@@ -12,8 +14,11 @@ from bayes_regime.errors import InputError
 from bayes_regime.inference.parameter import Parameter, selection
 from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
-from bayes_regime.tvp.options import TVPOptions
+from bayes_regime.tvp.options import TVPOptions, is_structural
 from bayes_regime.tvp.state import Coefficients, coefficients_of
+from bayes_regime.tvp.structural.state import Structure, structure_of
+
+SCALES = ("sigma", "state_sigma", "slope_sigma", "season_sigma")
 
 
 @shared
@@ -21,12 +26,25 @@ def parameters(options: TVPOptions, sample: Sample) -> Parameters:
     state = coefficients_of(options, sample)
     profiled = int(np.sum(sample.diffuse))
     space_for = partial(_space, state)
-    return Parameters.scaled(space_for, options, sample, n_profiled=profiled, check=_noisy)
+    if is_structural(options):
+        space_for = partial(_structural_space, structure_of(options, sample))
+    found = Parameters.scaled(space_for, options, sample, n_profiled=profiled, check=_noisy)
+    if "damping" not in found.space:
+        return found
+    # The optimiser sees the damping as (1 + a correlation) / 2, which keeps it between 0 and 1.
+    halved: Any = {"support": "correlation", "floor": 0.5, "root": np.full((1, 1), 0.5)}
+    climbed = (replace(p, **halved) if p.name == "damping" else p for p in found.space.parameters)
+    return replace(found, space=Space(tuple(climbed)))
 
 
 def _noisy(params: Params) -> Params:
-    if not (params["sigma"] or params["state_sigma"].any()):
-        raise InputError("sigma and state_sigma cannot all be zero.")
+    scales = [name for name in SCALES if name in params]
+    if not any(params[name].any() for name in scales):
+        raise InputError(f"{', '.join(scales[:-1])} and {scales[-1]} cannot all be zero.")
+    if params.get("damping", 0) >= 1:
+        raise InputError(
+            "damping must be below 1. For a slope that never fades, use trend='linear'."
+        )
     return params
 
 
@@ -36,24 +54,9 @@ def _space(state: Coefficients, linear: Linear) -> Space:
     """
     names, drifts, reverts = state.names, state.drifts, state.reverts
     noise, coords, has_mean = linear.noise(), {"coefficient": names}, drifts | (not state.initial)
-    ones = np.ones((len(linear.z), int(linear.intercept)))
-    x = np.hstack([ones, linear.lags, linear.regressors])
-    size = np.sqrt((x**2).mean(axis=0))
+    x = _columns(linear)
     # A random walk's steps add up over the sample; an AR(1)'s do not.
-    step = (0.5 if reverts else 0.2) * noise / np.where(size > 0, size, 1.0)
-    prior = Prior("HalfStudentT", nu=3, sigma=noise)
-    parameters = [
-        *season_parameter(linear),
-        Parameter("sigma", {}, prior, "nonnegative", unit=noise, noise=True),
-        Parameter(
-            "state_sigma",
-            coords,
-            Prior("HalfStudentT", nu=3, sigma=step),
-            "nonnegative",
-            selection(drifts),
-            unit=step[drifts],
-        ),
-    ]
+    parameters = [*season_parameter(linear), *_scales(state, x, noise, 0.5 if reverts else 0.2)]
     if not reverts:
         return Space(tuple(parameters))
     spreads = [
@@ -73,3 +76,43 @@ def _space(state: Coefficients, linear: Linear) -> Space:
         Parameter("state_mean", coords, mean, basis=selection(has_mean), remark=remark),
     ]
     return Space(tuple(parameters), {("state_mean", "state_mean"): shift[has_mean][:, has_mean]})
+
+
+def _structural_space(state: Structure, linear: Linear) -> Space:
+    """Priors are scaled by the changes from row to row, which a trend does not inflate."""
+    terms = ("z", "lags", "regressors", "season")
+    changes = replace(linear, **{name: np.diff(getattr(linear, name), axis=0) for name in terms})
+    noise = max(changes.noise(), 1e-9 * linear.spread) if len(linear.z) > 2 else linear.spread
+    shares = np.full(len(state.coefficients.names), 0.2)
+    shares[: linear.intercept] = 0.5
+    parameters = [] if state.seasons else season_parameter(linear)
+    parameters += _scales(state.coefficients, _columns(linear), noise, shares)
+    if state.slope:
+        parameters.append(_scale("slope_sigma", 0.1 * noise))
+    if state.options.trend == "damped":
+        prior = Prior("Beta", alpha=8, beta=1.5)
+        parameters.append(Parameter("damping", {}, prior, "positive"))
+    if state.seasons:
+        parameters.append(_scale("season_sigma", 0.1 * noise))
+    return Space(tuple(parameters))
+
+
+def _columns(linear: Linear) -> Array:
+    ones = np.ones((len(linear.z), int(linear.intercept)))
+    return np.hstack([ones, linear.lags, linear.regressors])
+
+
+def _scale(name: str, size: Any, coords: Any = None, **others: Any) -> Parameter:
+    prior = Prior("HalfStudentT", nu=3, sigma=size)
+    return Parameter(name, coords or {}, prior, "nonnegative", **{"unit": size} | others)
+
+
+def _scales(state: Coefficients, x: Array, noise: float, share: Array | float) -> list[Parameter]:
+    """sigma, and state_sigma: a typical step moves the prediction by ``share`` of the noise."""
+    size, drifts = np.sqrt((x**2).mean(axis=0)), state.drifts
+    step = share * noise / np.where(size > 0, size, 1.0)
+    coords = {"coefficient": state.names}
+    return [
+        _scale("sigma", noise, noise=True),
+        _scale("state_sigma", step, coords, basis=selection(drifts), unit=step[drifts]),
+    ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,11 @@ class TVPProcess(Process[TVPOptions]):
         return coefficients_of(self.options, self.sample)
 
     @property
+    def names(self) -> list[str]:
+        """The columns of `moments` and `path`. The coefficients come first."""
+        return self.coefficients.names
+
+    @property
     def has_state(self) -> bool:
         return bool(self.coefficients.drifts.any())
 
@@ -78,13 +83,15 @@ class TVPProcess(Process[TVPOptions]):
     def comparable(self, draws: Draws, used: Array, rng: Chance | None = None) -> Array:
         if not np.any(self.sample.diffuse):
             return super().comparable(draws, used)
-        data = packed(self.options, self.sample, np.zeros_like(self.coefficients.basis.diffuse))
-        x, at = np.ascontiguousarray(self.coefficients.basis.x), slice(self.sample.presample, None)
-        season = self.sample.design.rows.season[at]
-        errors = (
-            given_start(one.run, x, season, used[at], rng) for one in self.passes(draws, data)
-        )
+        at = slice(self.sample.presample, None)
+        errors = self._less_the_start(draws, used[at], rng)
         return np.array([log_density(*pair)[self.sample.counted[at]] for pair in errors])
+
+    def _less_the_start(self, draws: Draws, used: Array, rng: Chance | None) -> Iterator[Any]:
+        data = packed(self.options, self.sample, np.zeros_like(self.coefficients.basis.diffuse))
+        x = np.ascontiguousarray(self.coefficients.basis.x)
+        season = self.sample.design.rows.season[self.sample.presample :]
+        return (given_start(one.run, x, season, used, rng) for one in self.passes(draws, data))
 
     @cached_property
     def _ranks(self) -> Array:
@@ -127,26 +134,39 @@ class TVPProcess(Process[TVPOptions]):
             @ self.coefficients.unloading.T
         )
 
+    def components(self, draws: Draws, paths: Array) -> dict[str, Array]:
+        """By row, from the mean over the draws of `path`. All but the slope add up to z."""
+        rows, at = self.sample.design.rows, slice(self.sample.presample, None)
+        size, first = len(self.coefficients.names), int(self.options.intercept)
+        terms = self.coefficients.columns(rows, self.sample.lags)[at] * paths[1:, :size]
+        hidden = dict(zip(self.names[size:], paths[1:, size:].T, strict=True))
+        mean = {name: value.mean(axis=0, keepdims=True) for name, value in draws.items()}
+        parts = {
+            "level": terms[:, :first].sum(axis=1),
+            "slope": hidden.get("slope", np.zeros(len(terms))),
+            "season": hidden.get("season", self._fixed_season(mean, rows.season[at])[0]),
+            "regression": terms[:, first:].sum(axis=1),
+        }
+        return parts | {"noise": self.sample.design.z[at] - terms.sum(axis=1) - parts["season"]}
+
     def disturbances(self, draws: Draws) -> Array:
         """(row, measurement and then each coefficient), smoothed and averaged over the draws."""
-        at, total = (
-            slice(self.sample.presample, None),
-            np.zeros((len(self.coefficients.basis.x), len(self.coefficients.names) + 1)),
-        )
-        x = self.coefficients.columns(self.sample.design.rows, self.sample.lags)[at]
+        paths: Any = 0.0
+        steps: Any = 0.0
         for one, phi, mean in zip(self.passes(draws), *self._reversion(draws), strict=True):
-            b = self.path(one)
-            total[:, 0] += self.sample.design.z[at] - (x * b[1:]).sum(axis=1)
-            total[:, 1:] += b[1:] - mean - phi * (b[:-1] - mean)
-        season = {name: value.mean(axis=0, keepdims=True) for name, value in draws.items()}
-        total[:, 0] -= count(draws) * seasonal_effect(season, self.sample.design.rows.season[at])[0]
-        total[:, 1:] *= draws["state_sigma"].any(axis=0)
-        total[:, 0] *= draws["sigma"].any()
-        if (
-            self.coefficients.basis.diffuse.any()
-        ):  # a diffuse b_0 leaves nothing to learn of the first step
-            total[0, 1:] = np.nan
-        return total / count(draws)
+            path = self.path(one)
+            paths, steps = paths + path, steps + self._steps(path, phi, mean)
+        noise = self.components(draws, paths / count(draws))["noise"] * draws["sigma"].any()
+        steps *= draws["state_sigma"].any(axis=0) / count(draws)
+        if not self.coefficients.reverts and self.options.initial is None:
+            steps[0] = np.nan  # a diffuse b_0 leaves nothing to learn of the first step
+        return np.column_stack([noise, steps])
+
+    def _steps(self, path: Array, phi: Array, mean: Array) -> Array:
+        return path[1:] - mean - phi * (path[:-1] - mean)
+
+    def _fixed_season(self, draws: Draws, season: Array) -> Array:
+        return seasonal_effect(draws, season)
 
     # The process itself
 
@@ -154,11 +174,15 @@ class TVPProcess(Process[TVPOptions]):
         """Of the AR terms as they are estimated at the last row."""
         if not self.sample.order:
             return np.ones(count(draws), bool)
-        last = (
-            np.array([one.run.mean[-1].copy() for one in self.passes(draws)])
-            @ self.coefficients.unloading.T
-        )
+        last = self._as_coefficients(np.array([p.run.mean[-1].copy() for p in self.passes(draws)]))
         return is_stationary(last[:, self.options.intercept :][:, : self.sample.order])
+
+    def _as_coefficients(self, states: Array) -> Array:
+        return states @ self.coefficients.unloading.T
+
+    @property
+    def _is_determined(self) -> bool:
+        return bool(self._ranks[-1] == len(self.coefficients.names))
 
     def equation(self, params: Params) -> list[str]:
         z = symbol(self.sample)
@@ -166,14 +190,12 @@ class TVPProcess(Process[TVPOptions]):
             f"{z}[t-{i + 1}]" for i in range(self.sample.order)
         ]
         terms += [f"{name}[t]" for name in self.sample.design.regressors]
-        last, sd = (
-            part[-1] for part in self.moments(next(self.passes(as_draws(params))), "filtered")
-        )
+        moments = self.moments(next(self.passes(as_draws(params))), "filtered")
+        last, sd = (part[-1, : len(terms)] for part in moments)
         mean = weighted_sum(list(zip(last, terms, strict=True)))
         noise = f"{short(float(params['sigma']))} e[t]"
-        lines = [
-            f"At the last row: {z}[t] = {plus(mean, 'season[t]' * ('season' in params), noise)}"
-        ]
+        season = "season[t]" * bool(self.sample.design.rows.season.shape[1])
+        lines = [f"At the last row: {z}[t] = {plus(mean, season, noise)}"]
         if self.coefficients.drifts.any():
             how = "an AR(1) around its own mean" if self.coefficients.reverts else "a random walk"
             names = np.array(self.coefficients.names)[self.coefficients.drifts]
@@ -195,7 +217,7 @@ class TVPProcess(Process[TVPOptions]):
         phi, mean = self._reversion(draws)
         normal = rng.shocks(mean.shape)
         if self.coefficients.initial:
-            start = self.coefficients.initial[0] + normal @ _root(self.coefficients.initial[1]).T
+            start = self.coefficients.initial[0] + normal @ root_of(self.coefficients.initial[1]).T
         else:
             start = mean + normal * draws["state_sigma"] / np.sqrt(
                 np.where(phi < 1, 1 - phi**2, np.inf)
@@ -212,21 +234,16 @@ class TVPProcess(Process[TVPOptions]):
         )
 
     def last_state(self, draws: Draws, which: Array, rng: Chance) -> State:
-        if self._ranks[-1] < len(self.coefficients.names):
+        if not self._is_determined:
             raise InputError(
-                "The data do not determine every coefficient: some regressor repeats others."
+                "The data do not determine every coefficient: some regressor repeats others, or "
+                "the rows are too few."
             )
-        state = rng.shocks((len(which), len(self.coefficients.names)))
-        ends = [
-            (one.run.mean[-1].copy(), _root(one.run.covariance[-1])) for one in self.passes(draws)
-        ]
+        ends = [(p.run.mean[-1].copy(), root_of(p.run.covariance[-1])) for p in self.passes(draws)]
         mean, factor = map(np.array, zip(*ends, strict=True))
-        spread = sum(
-            factor[which, :, j] * state[:, j, None] for j in range(len(self.coefficients.names))
-        )
-        return State(
-            self.sample.recent(len(which)), (mean[which] + spread) @ self.coefficients.unloading.T
-        )
+        normal = rng.shocks((len(which), mean.shape[1]))
+        spread = sum(factor[which, :, j] * normal[:, j, None] for j in range(mean.shape[1]))
+        return State(self.sample.recent(len(which)), self._as_coefficients(mean[which] + spread))
 
     def advance(
         self, draws: Draws, state: State, rows: Rows, rng: Chance, impulse: float = 0.0
@@ -262,7 +279,7 @@ class TVPProcess(Process[TVPOptions]):
         return State(one_row_on(state.lags, z), b), log_density(error, np.sqrt(variance))
 
 
-def _root(covariance: Array) -> Array:
+def root_of(covariance: Array) -> Array:
     factor = np.empty(covariance.shape)
     paths.root(np.array(covariance, order="C"), len(covariance), factor)
     return factor

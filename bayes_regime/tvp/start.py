@@ -4,6 +4,8 @@ The diffuse likelihood pays for each coefficient by predicting without it, which
 log(n), where AIC charges 2. Given b_0 the filter is a proper one, and its errors are linear in b_0.
 """
 
+from typing import Any
+
 import numpy as np
 
 from bayes_regime.arrays import Array
@@ -38,9 +40,16 @@ def given_start(
     b_0 is drawn given the ``used`` rows. With no ``rng``, b_0, the seasons and the overall scale
     maximise those rows' likelihood.
     """
-    scale = np.sqrt(run.variance)
     season = np.array(season[:, :0] if rng else season, order="C")
-    reach, error = _reach(x, run.gain, season) / scale[:, None], run.error / scale
+    return less_the_start(run, _reach(x, run.gain, season), used, rng)
+
+
+def less_the_start(
+    run: Any, reach: Array, used: Array, rng: np.random.Generator | None
+) -> tuple[Array, Array]:
+    """`given_start`, for any filter whose errors are linear in the columns of ``reach``."""
+    scale = np.sqrt(run.variance)
+    reach, error = reach / scale[:, None], run.error / scale
     left, sizes, right = np.linalg.svd(reach[used], full_matrices=False)
     kept = sizes > 1e-6 * np.abs(reach).max()
     white = left.T @ error[used] + (rng.standard_normal(len(sizes)) if rng else 0.0)

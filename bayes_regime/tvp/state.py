@@ -1,6 +1,6 @@
 """TVP's hidden state: which coefficients it holds, and the coordinates that it is filtered in."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ from bayes_regime.arrays import Array
 from bayes_regime.checks import listing, one_of
 from bayes_regime.core.sample import Sample, shared
 from bayes_regime.errors import InputError
+from bayes_regime.filters import kalman
 from bayes_regime.filters.basis import Basis, diffuse_basis, scaled_basis
-from bayes_regime.series.design import Design, Rows
+from bayes_regime.series.design import Rows
 from bayes_regime.tvp.options import TVPOptions
 
 
@@ -77,11 +78,7 @@ def coefficients_of(options: TVPOptions, sample: Sample) -> Coefficients:
     return Coefficients(options, sample)
 
 
-def sample_of(options: TVPOptions, design: Design) -> Sample:
-    order = options.order
-    cells = (options.intercept + order + len(design.regressors) + 1) ** 2
-    sample = Sample(design, options.intercept, order, order, cells=cells)
-    if not sample.counted.any():
-        return sample
-    diffuse = coefficients_of(options, sample).basis.diffuse
-    return replace(sample, diffuse=np.r_[np.zeros(order, bool), diffuse])
+def roles(sample: Sample, diffuse: Array) -> Array:
+    """What the filter does with each row from `presample` on."""
+    at, kinds = slice(sample.presample, None), (kalman.DIFFUSE, kalman.SCORED, kalman.UNSCORED)
+    return np.select([diffuse, sample.counted[at], sample.observed[at]], kinds, kalman.MISSING)

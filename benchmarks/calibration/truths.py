@@ -149,4 +149,26 @@ def tvp(condition, rng, rows=200):
     return _untidied(Truth(model, y, x, futures, params, responses, path=path), condition, rng)
 
 
-TRUTHS = {"MSAR": msar, "SETAR": setar, "TVP": tvp}
+def tvp_trend(condition, rng, rows=200):
+    """The seasons drift, so they are no parameters. Near a unit root, the slope does not fade."""
+    (rows, season), linear = _setting(condition, rows), condition == "near unit root"
+    damping, seasonal = 1.0 if linear else 0.85, condition == "season"
+    params = {"sigma": 0.5, "state_sigma[intercept]": 0.3, "slope_sigma": 0.1}
+    params |= ({} if linear else {"damping": damping}) | ({"season_sigma": 0.1} if seasonal else {})
+
+    def step(t, y, level, slope, effects):
+        noise, *steps = np.reshape(list(params.values())[:3], (3, 1)) * rng.normal(size=(3, len(y)))
+        level, slope = level + slope + steps[0], damping * slope + steps[1]
+        moves = params.get("season_sigma", 0) * rng.normal(size=effects.shape)
+        effects = effects + moves - moves.mean(axis=1, keepdims=True)
+        return level + effects[:, t % 4] + noise, level, slope, effects
+
+    slope = params["slope_sigma"] * rng.normal(size=1) / np.sqrt(1 - damping**2 or 1)
+    (y, level, *_), futures = unfold(step, (np.zeros(1), np.ones(1), slope, season[None]), rows, 0)
+    seasons = {"seasonal": 4, "seasonal_drift": True} if seasonal else {}
+    model = br.TVP(trend="linear" if linear else "damped", **seasons)
+    truth = Truth(model, y, None, futures, params, {(0, 0): params["sigma"]}, path=level[:, None])
+    return truth if seasonal else _untidied(truth, condition, rng)
+
+
+TRUTHS = {"MSAR": msar, "SETAR": setar, "TVP": tvp, "TVP trend": tvp_trend}
