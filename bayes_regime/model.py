@@ -36,7 +36,8 @@ class Model(Options, Generic[F]):
     intercept
         Whether the equation has a constant.
     seasonal
-        A period (12, 4, 7) for sum-to-zero seasonal effects, or ``"auto"`` for the calendar's.
+        A whole period (12, 4, 7) for sum-to-zero seasonal effects. A fraction (365.25), a period
+        above 500, or a tuple (24, 168) for harmonics. ``"auto"`` finds the calendar's cycles.
     transform
         A `Transform`, learnt on the training rows.
     priors

@@ -14,6 +14,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.series import transform as tr
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations
+from bayes_regime.series.seasons import Seasons, find_seasons
 
 _DIGITS = np.log(
     1e-7
@@ -27,12 +28,8 @@ def prepare(
     drivers: Sequence[str] = (),
 ) -> Design:
     """An ``"auto"`` lambda gets a first guess here, which `best_power` then improves on."""
-    if seasonal == "auto":
-        period = observations.calendar.seasonal_period
-        seasonal = period if period and len(observations.y) >= 3 * period else None
-    if seasonal == 7 and observations.calendar.unit == "trading day":
-        week = observations.calendar.seasonal_period
-        raise InputError(f"This series has {week} rows in a week, so its period is {week}, not 7.")
+    seasons = _auto_seasons(observations) if seasonal == "auto" else Seasons.given(seasonal)
+    seasons.require_suited_to(observations.calendar)
     transform, y = transform or tr.Transform(), observations.y
     tr.require_positive(transform, y)
     y = y + transform.shift
@@ -47,10 +44,20 @@ def prepare(
     if transform.diff == "auto":
         wanted = transform.diff_exog
         level = replace(transform, diff=0, diff_exog=wanted and transform.seasonal_diff > 0)
-        design = Design(observations, level, None, tuple(drivers))
+        design = Design(observations, level, Seasons(), tuple(drivers))
         diff = choose_differences(design.z, design.rows.regressors)
         transform = replace(level, diff=diff, diff_exog=level.diff_exog or (wanted and diff > 0))
-    return Design(observations, transform, seasonal, tuple(drivers))
+    return Design(observations, transform, seasons, tuple(drivers))
+
+
+def _auto_seasons(observations: Observations) -> Seasons:
+    return find_seasons(observations.y.to_numpy(), observations.calendar, observations.ordinals)
+
+
+def auto_seasonal(observations: Observations) -> Any:
+    """What ``"auto"`` finds, as the value of a model's ``seasonal``."""
+    found = _auto_seasons(observations)
+    return (*filter(None, [found.period]), *found.cycles) if found.cycles else found.period
 
 
 def best_power(design: Design, maximum: Callable[[Design], float]) -> Design:

@@ -13,7 +13,8 @@ from bayes_regime.errors import IdentificationWarning, InputError, RegimeWarning
 from bayes_regime.inference.parameter import Parameter, selection
 from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
-from bayes_regime.series.design import Design, season_basis
+from bayes_regime.series.design import Design
+from bayes_regime.series.seasons import Seasons, season_basis
 
 SCALE_FLOOR = 0.005  # of the least scale that the noise could have
 
@@ -82,16 +83,17 @@ class Linear:
         same = np.array_equal(z, self.z) and np.array_equal(x, self.regressors)
         return self if same else replace(self, z=z, lags=lags, regressors=x)
 
-    def seasonal_spread(self) -> float:
-        """How large the least-squares seasonal effects are beyond their own sampling noise.
+    def seasonal_spread(self, columns: Array, shape: Array | float = 1.0) -> float:
+        """How large some seasonal columns' effects are beyond their own sampling noise.
 
-        As a prior scale it shrinks weak seasonality, and leaves strong seasonality alone.
+        As a prior scale, times ``shape``, it shrinks weak seasonality, and leaves strong alone.
         """
-        seasons = self.season.shape[1]
-        effects = np.linalg.lstsq(self._standard(), self._centred(self.z))[0][-seasons:]
-        seen = np.mean((effects / self.spreads(self.season)) ** 2)
-        chance = self.noise() ** 2 * (seasons + 1) / len(self.z)
-        return float(np.sqrt(max(seen - chance, chance / 2)))
+        effects = np.linalg.lstsq(self._standard(), self._centred(self.z))[0]
+        sizes = self.spreads(self.season)[columns]
+        seen = np.mean((effects[-self.season.shape[1] :][columns] / sizes) ** 2)
+        period = self.design.period or 1  # a wave's mean square is one half
+        chance = self.noise() ** 2 * (period if columns[0] < period - 1 else 2) / len(self.z)
+        return float(np.sqrt(max(seen - chance, chance / 2) / np.mean(np.square(shape))))
 
     def check(self) -> list[RegimeWarning]:
         """Refuse what cannot be estimated, and return warnings of what barely can."""
@@ -99,6 +101,13 @@ class Linear:
         if np.ptp(self.z) <= 1e-13 * max(size, np.nanmax(np.abs(self.design.bent))):
             after = " after its transform" if str(self.design.transform) != "none" else ""
             raise InputError(f"{name} is constant{after} (at {self.z[0]:g}): nothing to model.")
+        ordinals, longest = self.design.observations.ordinals, max(self.design.cycles, default=0)
+        turns = (np.ptp(ordinals) / self.design.observations.calendar.step + 1) / max(longest, 1)
+        if turns < 0.99:
+            raise InputError(
+                f"{name} spans {turns:.0%} of a cycle of {longest:g} rows, so the rest of that "
+                "season is unknown. Leave that period out of seasonal, or use a longer series."
+            )
         names = [repr(name) for name in self.design.regressors]
         for label, column in zip(names, self.regressors.T, strict=True):
             if np.ptp(column) <= 1e-13 * np.abs(column).max() and (self.intercept or not column[0]):
@@ -128,6 +137,12 @@ class Linear:
                     "are poorly determined. Leave a regressor out, or model differences."
                 )
             ]
+        if longest and turns < 1.5:
+            message = (
+                f"{name} spans only {turns:.1f} cycles of {longest:g} rows, so that season cannot "
+                "be told from a slow swing that will not come again."
+            )
+            return [IdentificationWarning(message)]
         return []
 
     def _centred(self, columns: Array) -> Array:
@@ -203,17 +218,28 @@ def lag_spread(lags: Array) -> Array:
 
 
 def season_parameter(linear: Linear) -> list[Parameter]:
-    period = linear.design.period
-    if not period:
-        return []
-    prior = Prior("ZeroSumNormal", sigma=linear.seasonal_spread())
-    return [
-        Parameter("season", {"period": range(1, period + 1)}, prior, basis=season_basis(period))
-    ]
+    """Those behind the design's seasonal columns, in the same order."""
+    period, waves, parameters = linear.design.period, linear.design.seasons.waves, []
+    if period:
+        prior = Prior("ZeroSumNormal", sigma=linear.seasonal_spread(np.arange(period - 1)))
+        coords = {"period": range(1, period + 1)}
+        parameters.append(Parameter("season", coords, prior, basis=season_basis(period)))
+    if waves:
+        # Each cycle has a size of its own, and its faster harmonics are expected to be smaller.
+        cycle, sigma = np.array([(wave.cycle, 1 / wave.turns) for wave in waves]).T
+        for own in (np.flatnonzero(cycle == each) for each in np.unique(cycle)):
+            sigma[own] *= linear.seasonal_spread(own + (period or 1) - 1, sigma[own])
+        prior = Prior("Normal", mu=0, sigma=sigma)
+        parameters.append(Parameter("harmonic", {"wave": list(map(str, waves))}, prior))
+    return parameters
 
 
-def period_of(params: Any) -> int | None:
-    return np.size(params["season"]) if "season" in params else None
+def season_positions(space: Space) -> Array:
+    return np.r_[space.positions("season"), space.positions("harmonic")]
+
+
+def seasons_of(params: Any) -> Seasons:
+    return Seasons(int(np.size(params["season"])) if "season" in params else None)
 
 
 def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | None = None) -> Array:
@@ -227,10 +253,11 @@ def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | Non
 
 
 def seasonal_effect(draws: dict[str, Array], season: Array) -> Array:
-    """(draw, row), from rows of `season_basis`."""
-    if "season" not in draws:
-        return np.zeros((count(draws), len(season)))
-    return draws["season"] @ season_basis(season.shape[1] + 1) @ season.T
+    """(draw, row), from the design's seasonal columns."""
+    weights = draws.get("harmonic", np.empty((count(draws), 0)))
+    if "season" in draws:
+        weights = np.hstack([draws["season"] @ season_basis(draws["season"].shape[1]), weights])
+    return weights @ season.T
 
 
 def companion(ar: Array) -> Array:

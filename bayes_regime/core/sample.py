@@ -33,7 +33,7 @@ class Sample:
     kept: dict[Any, Any] = field(default_factory=dict, repr=False)  # by `shared`
 
     def __post_init__(self) -> None:
-        width = self.presample + len(self.design.regressors) + (self.design.period or 0)
+        width = self.presample + len(self.design.regressors) + self.design.seasons.size
         if width > MAX_COEFFICIENTS:
             raise InputError(
                 f"The model has {width:,} lags, regressors and seasons, above the limit of "

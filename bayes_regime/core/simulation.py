@@ -10,12 +10,13 @@ from bayes_regime.arrays import Array, Draws, as_draws, count
 from bayes_regime.core.chance import Chance
 from bayes_regime.core.family import family_of
 from bayes_regime.core.problem import Problem
-from bayes_regime.core.regression import period_of
+from bayes_regime.core.regression import seasons_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_PATH_CELLS
 from bayes_regime.series import transform as tr
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import blank
+from bayes_regime.series.seasons import Seasons
 
 
 def require_room(paths: int, steps: int) -> None:
@@ -51,9 +52,10 @@ def simulate(model: Any, n: int, params: Any, exog: Any, seed: int) -> pd.DataFr
     rows = replace(rows, regressors=tr.difference_regressors(transform, levels))
     burn = problem.process.burn_in
     # The unseen rows repeat the first row's regressors, and lead up to it through the seasons.
-    period = problem.design.period or 1
+    calendar, ordinals = problem.design.observations.calendar, problem.design.observations.ordinals
+    ordinals = np.r_[ordinals[0] + calendar.step * np.arange(-burn, 0), ordinals]
     lead = np.concatenate([np.zeros(burn, int), np.arange(n)])
-    seasons = rows.season[np.concatenate([np.arange(-burn, 0) % period, np.arange(n)])]
+    seasons = problem.design.seasons.columns(calendar, ordinals)
     rows = replace(rows[lead], season=seasons)
     state = problem.process.blank_state(draws, rows[:1], rng)
     paths = problem.process.advance(draws, state, rows, rng)
@@ -67,11 +69,11 @@ def simulate(model: Any, n: int, params: Any, exog: Any, seed: int) -> pd.DataFr
 def _blank_problem(model: Any, n: int, params: Any, exog: Any) -> Problem:
     """The model on a series of zeros, which gives names, shapes, dates and seasons."""
     observations = blank(n, exog)
-    period = period_of(params) if model.seasonal == "auto" else model.seasonal
+    seasons = seasons_of(params) if model.seasonal == "auto" else Seasons.given(model.seasonal)
     if len(observations.y) > n:
         raise InputError("To simulate, exog must have no skipped dates.")
-    design = Design(observations, tr.Transform(), period, family_of(model).drivers(model))
+    design = Design(observations, tr.Transform(), seasons, family_of(model).drivers(model))
     problem = Problem(model, design)
-    if n <= max(problem.sample.presample, period or 0):
+    if n <= max(problem.sample.presample, seasons.period or 0):
         raise InputError(f"n must be more than the model's lags and its seasonal period; got {n}.")
     return problem

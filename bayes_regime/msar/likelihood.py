@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.core.regression import season_positions
 from bayes_regime.core.sample import Sample, shared
 from bayes_regime.inference.jit import Likelihood, pack
 from bayes_regime.msar.filter import loglik
@@ -15,7 +16,7 @@ def likelihood(options: MSAROptions, sample: Sample) -> Likelihood:
     space, rows, z = parameters(options, sample).space, sample.design.rows, sample.design.z
 
     def places(name: str) -> Array:
-        at = space.positions(name)
+        at = season_positions(space) if name == "season" else space.positions(name)
         shared = np.tile(at, (options.regimes, 1))
         return at.reshape(options.regimes, -1) if name in switching(options, sample) else shared
 

@@ -48,7 +48,7 @@ class MSAROptions(Options):
         chain = {"transition_coef" if self.transition_exog else "transition": self.regimes > 1}
         terms = {"level": self.intercept, "ar": self.order, "beta": True}
         heavy = self.errors == "student"
-        require_prior_keys(self, **terms, nu=heavy, **chain, season=self.seasonal, sigma=True)
+        require_prior_keys(self, **terms, nu=heavy, **chain, sigma=True)
 
 
 def title(options: MSAROptions) -> str:

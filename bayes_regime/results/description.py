@@ -61,7 +61,9 @@ def regime_equation(
         return by_regime(draws, name, regimes, width)[0, regime]
 
     slopes = zip(of("beta", len(names)), (f"{name}[t]" for name in names), strict=True)
-    mean = plus(weighted_sum([(of("level"), ""), *slopes]), "season[t]" * ("season" in params))
+    mean = plus(
+        weighted_sum([(of("level"), ""), *slopes]), "season[t]" * bool(sample.design.seasons.size)
+    )
     past = "({0}[t-{1}] - m[t-{1}])" if mean_form else "{0}[t-{1}]"
     ar = weighted_sum([(a, past.format(z, i + 1)) for i, a in enumerate(of("ar", sample.order))])
     noise = f"{short(of('sigma'))} e[t]"

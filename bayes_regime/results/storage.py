@@ -23,6 +23,7 @@ from bayes_regime.results import idata
 from bayes_regime.series.calendar import Calendar
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations
+from bayes_regime.series.seasons import Seasons
 from bayes_regime.series.transform import Transform
 
 FORMAT, VERSION = "bayes_regime.fit", 2
@@ -42,6 +43,7 @@ def write(path: str | os.PathLike[str], solution: Solution) -> None:
         "model": to_spec(problem.model),
         "transform": transform_spec(design.transform),
         "period": design.period,
+        "cycles": design.cycles,
         "robust": design.robust,
         "calendar": asdict(observations.calendar),
         "names": [observations.y.name, observations.y.index.name, *observations.exog.columns],
@@ -70,7 +72,7 @@ def read(path: str | os.PathLike[str], families: Mapping[str, type]) -> Solution
     design = Design(
         observations,
         transform,
-        header["period"],
+        Seasons(header["period"], tuple(header["cycles"])),
         family_of(model).drivers(model),
         None,
         header["robust"],
@@ -110,7 +112,7 @@ def _warnings(named: Iterable[tuple[str, str]]) -> tuple[RegimeWarning, ...]:
 
 def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
     """Its calendar and its default priors keep the rules under which it was estimated."""
-    kept = {"calendar": header["calendar"] | {"edition": 1}, "robust": False}
+    kept = {"calendar": header["calendar"] | {"edition": 1}, "robust": False, "cycles": []}
     return header | kept | {"categories": {}, "data_notes": [], "data_doubts": []}
 
 

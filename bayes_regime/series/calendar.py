@@ -81,6 +81,18 @@ class Calendar:
         rows, rest = divmod(cycle, self.step)
         return rows if 1 < rows <= 52 and not rest else None
 
+    @property
+    def long_cycles(self) -> list[float]:
+        """Rows in a day, a week and a year, where they are too many for an effect each."""
+        week = {"week": 1.0, "day": 7.0, "microsecond": 7.0 * DAY}.get(self.unit, 0.0)
+        day = week / 7
+        if self.unit == "trading day":
+            week = self.anchor.count("1")
+        elif self.unit == "open hour":
+            day, week = len(self.hours.times), len(self.anchor)
+        rows = (length / self.step for length in (day, week, week * 365.25 / 7))
+        return sorted({float(cycle) for cycle in rows if cycle > 52})
+
     def ordinals(self, index: pd.Index) -> Array:
         if self.unit == "row":
             return index.to_numpy(dtype=np.int64)
@@ -127,11 +139,19 @@ class Calendar:
         """Each row's place in the cycle: 0 is January, the first quarter, Monday or midnight."""
         if self.unit == "open hour":
             return self.hours.seasons(ordinals, period)
-        if self.unit == "microsecond" and self.zone:
-            ordinals = self.labels(ordinals).tz_localize(None).as_unit("us").asi8
+        ordinals = self._on_the_clock(ordinals)
         if (self.unit, period * self.step) in _YEARS:
             ordinals = self._in_year(ordinals, period * self.step)
         return np.asarray(ordinals // self.step % period)
+
+    def elapsed(self, ordinals: Array) -> Array:
+        """Rows since a fixed moment, closed ones aside."""
+        return self._on_the_clock(ordinals) / self.step
+
+    def _on_the_clock(self, ordinals: Array) -> Array:
+        if self.unit == "microsecond" and self.zone:
+            return self.labels(ordinals).tz_localize(None).as_unit("us").asi8
+        return ordinals
 
     def rows(self, ordinals: Array, known: Array) -> Array:
         """The ordinals from the first of these to the last, with gaps but without holidays.

@@ -1,6 +1,6 @@
 """The arrays that a model sees: the transformed series, its regressors and its seasons."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.series import transform as tr
 from bayes_regime.series.calendar import show_date, show_dates
 from bayes_regime.series.observations import Observations
+from bayes_regime.series.seasons import Seasons
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Rows:
 
     dates: pd.Index
     regressors: Array  # (row, regressor), NaN where missing
-    season: Array  # (row, period - 1): coordinates in `season_basis`
+    season: Array  # (row, column) of `Seasons.columns`
     drivers: Array  # (row, transition covariate)
 
     def __len__(self) -> int:
@@ -37,7 +38,7 @@ class Design:
 
     observations: Observations
     transform: tr.Transform
-    period: int | None = None
+    seasons: Seasons = field(default_factory=Seasons)
     drivers: tuple[str, ...] = ()
     shared_dates: pd.Index | None = None  # in a comparison, the only dates that may be scored
     robust: bool = True  # whether default priors discount wild values, as format 1's did not
@@ -45,6 +46,14 @@ class Design:
     @property
     def name(self) -> str:
         return str(self.observations.y.name or "y")
+
+    @property
+    def period(self) -> int | None:
+        return self.seasons.period
+
+    @property
+    def cycles(self) -> tuple[float, ...]:
+        return self.seasons.cycles
 
     @property
     def offset(self) -> int:
@@ -146,10 +155,7 @@ class Design:
             labels = self.observations.y.index[before:]
             _require_known(past, self.regressors, labels, "The forecast's differences need")
         levels = np.vstack([past, _columns(exog, ordinals, self.regressors)])
-        season = np.empty((len(dates), 0))
-        if self.period:
-            places = self.observations.calendar.seasons(ordinals, self.period)
-            season = season_basis(self.period)[places]
+        season = self.seasons.columns(self.observations.calendar, ordinals)
         regressors = tr.difference_regressors(self.transform, levels)
         return Rows(dates, regressors, season, _columns(exog, ordinals, self.drivers))
 
@@ -159,14 +165,6 @@ def _columns(exog: pd.DataFrame, ordinals: Array, names: tuple[str, ...]) -> Arr
     values = np.pad(exog.to_numpy(dtype=float), (0, 1), constant_values=np.nan)
     values, place = values[exog.index.get_indexer(ordinals)], {n: i for i, n in enumerate(exog)}
     return np.ascontiguousarray(values[:, [place.get(name, -1) for name in names]])
-
-
-def season_basis(period: int) -> Array:
-    """(period, period - 1): orthonormal columns that each sum to zero (Helmert's)."""
-    k = np.arange(1, period)
-    return (np.triu(np.ones((period, period - 1))) - np.eye(period, period - 1, -1) * k) / np.sqrt(
-        k * (k + 1)
-    )
 
 
 def _require_known(values: Array, names: tuple[str, ...], dates: pd.Index, who: str) -> None:

@@ -28,7 +28,7 @@ class SETAREstimator(Estimator[SETAROptions]):
 
     def check(self) -> None:
         design, delays, given = self.sample.design, delays_of(self.options), self.options.threshold
-        width = self.sample.order + len(design.regressors) + (design.period or 1) + 1
+        width = self.sample.order + len(design.regressors) + (design.seasons.size or 1) + 1
         self.sample.require_room(width**2 * (len(delays) + 1))
         if self._has_splits():
             return

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_regime.arrays import Array, Draws, count
 from bayes_regime.core.parameters import Parameters
+from bayes_regime.core.regression import season_positions
 from bayes_regime.core.sample import Sample, shared
 from bayes_regime.errors import InputError
 from bayes_regime.inference.jit import Likelihood, pack
@@ -64,7 +65,7 @@ class Marginal:
             segments.squares.reshape(size, -1).T,
             candidates.members.T,
             np.log(candidates.prior / candidates.prior.sum()),
-            len(space.positions("season")),
+            len(season_positions(space)),
         )
         return Likelihood(loglik, data)
 

@@ -14,6 +14,7 @@ from bayes_regime.arrays import Array, Params, as_draws, take
 from bayes_regime.core.bootstrap import Replicates, warn_of_a_wild_value
 from bayes_regime.core.chance import Chance, Given
 from bayes_regime.core.problem import Problem
+from bayes_regime.core.regression import season_positions
 from bayes_regime.core.simulation import replicate
 from bayes_regime.setar.estimate import with_two_regimes
 from bayes_regime.setar.mle import Search, search_columns
@@ -64,7 +65,7 @@ def _null_model(problem: Problem, null: int) -> tuple[Problem, Params, Array]:
         size, theta = np.abs(columns).max(axis=0), space.pack(params)
         coefficients = np.linalg.lstsq(columns / size, linear.z)[0] / size
         theta[coefficient_places(two.model, two.sample)] = coefficients[: own.shape[1]]
-        theta[space.positions("season")] = coefficients[own.shape[1] :]
+        theta[season_positions(space)] = coefficients[own.shape[1] :]
         params = params | space.unpack(theta)
     errors = linear.z - two.process.one_step(as_draws(params)).mean()[0]
     return two, params, (errors - errors.mean()) / params["sigma"]

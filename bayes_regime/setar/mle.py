@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.core.regression import season_positions
 from bayes_regime.core.sample import Sample, shared
 from bayes_regime.inference.optimizer import Estimate, inverse_root
 from bayes_regime.inference.vectormath import LOG_2PI
@@ -90,7 +91,7 @@ def _design_matrix(options: SETAROptions, sample: Sample, regime: Array) -> Arra
     space, places = parameters(options, sample).space, coefficient_places(options, sample)
     design = np.zeros((len(regime), space.size))
     np.put_along_axis(design, places[regime], own_columns(options, sample), axis=1)
-    design[:, space.positions("season")] = sample.linear.season
+    design[:, season_positions(space)] = sample.linear.season
     return design[:, : -space["sigma"].size]
 
 

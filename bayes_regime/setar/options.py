@@ -56,7 +56,7 @@ class SETAROptions(Options):
                 )
         terms = {"level": self.intercept, "ar": max(orders), "beta": True}
         searched = self.threshold is None
-        require_prior_keys(self, **terms, threshold=searched, season=self.seasonal, sigma=True)
+        require_prior_keys(self, **terms, threshold=searched, sigma=True)
 
 
 def orders_of(options: SETAROptions) -> tuple[int, ...]:

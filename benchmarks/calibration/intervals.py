@@ -4,6 +4,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 import bayes_regime as br
 from benchmarks.calibration.cells import CONDITIONS, Finding, measure, rate
@@ -18,14 +19,22 @@ def covered(table, truth, prefix=""):
     return (table[f"{prefix}lower"] <= truth) & (truth <= table[f"{prefix}upper"])
 
 
+def data(truth):
+    """With row labels, which say that the regressors' extra rows are the future."""
+    exog = (
+        None
+        if truth.exog is None
+        else pd.DataFrame(truth.exog).rename(columns=lambda i: f"x{i + 1}")
+    )
+    return pd.Series(truth.y), exog
+
+
 def one_fit(name, condition, method, seed):
     """Every fit counts, whether or not it warned."""
     rng = np.random.default_rng(seed)
     truth, options = TRUTHS[name](condition, rng), SHORT_RUN[method]
     with warnings.catch_warnings(action="ignore", category=br.RegimeWarning):
-        fit = truth.model.fit(
-            truth.y, truth.exog, method=method, random_seed=rng, **options, **QUIET
-        )
+        fit = truth.model.fit(*data(truth), method=method, random_seed=rng, **options, **QUIET)
         row = {("coverage", key): value for key, value in intervals(fit, truth, rng)}
     if condition != "outlier":  # which these tests should find
         tests = fit.diagnostics()["p_value"].iloc[:6]
@@ -65,7 +74,7 @@ def one_alarm(name, method, seed):
     rng = np.random.default_rng(seed)
     truth = TRUTHS[name]("clean", rng, rows=300)
     with warnings.catch_warnings(action="ignore", category=br.RegimeWarning):
-        fit = truth.model.fit(truth.y, truth.exog, method=method, random_seed=rng, **QUIET)
+        fit = truth.model.fit(*data(truth), method=method, random_seed=rng, **QUIET)
         found = (*fit.warnings, *fit.forecast(HORIZON, random_seed=rng).warnings)
     return {"warned": bool(found), "why": " ".join(map(str, found))}
 
