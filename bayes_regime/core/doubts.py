@@ -5,7 +5,7 @@ import numpy as np
 from bayes_regime.arrays import Array, Draws, Params, as_draws, count, interval, take, thin
 from bayes_regime.core.chance import Given
 from bayes_regime.core.noise import NORMAL
-from bayes_regime.core.origin import unbroken
+from bayes_regime.core.origin import from_a_wild_value, unbroken
 from bayes_regime.core.problem import Problem
 from bayes_regime.errors import (
     DomainWarning,
@@ -16,7 +16,8 @@ from bayes_regime.errors import (
     RegimeWarning,
 )
 from bayes_regime.series.calendar import show_date, show_dates
-from bayes_regime.series.design import Rows
+from bayes_regime.series.design import Design, Rows
+from bayes_regime.series.transform import difference_lags
 
 _NOTABLE = 0.01  # the share of paths from which trouble is worth a warning
 _WILD = 6.0  # robust standard deviations
@@ -99,17 +100,25 @@ def outliers_in_fit(problem: Problem, params: Params) -> list[RegimeWarning]:
 
 def wild_start(problem: Problem, params: Params) -> list[RegimeWarning]:
     """A forecast carries on from its last rows, even one that the fit gave no weight."""
-    design = problem.design
-    reach = max(problem.sample.presample + design.offset, int(problem.process.has_state))
+    design, lags = problem.design, max(problem.sample.presample, int(problem.process.has_state))
+    end = len(unbroken(problem).design.z)
     wild = np.flatnonzero(problem.sample.scored)[_surprises(problem, params)[1]]
-    wild = wild[wild >= len(design.z) - reach]
-    if not len(wild):
+    # A difference is wild again when an outlier leaves it, but that row's own level is sound.
+    echo = np.isin(wild, np.add.outer(wild, difference_lags(design.transform)))
+    wild = wild[(wild >= end - lags) | ((wild >= end - lags - design.offset) & ~echo)]
+    return [from_a_wild_value(design.dates[wild])] if len(wild) else []
+
+
+def difference_slips(design: Design) -> list[RegimeWarning]:
+    seen, lag = design.observations, design.transform.seasonal_diff
+    skipped = np.flatnonzero(np.diff(seen.ordinals) > seen.calendar.step)
+    if not lag or not len(skipped):
         return []
+    holidays = show_dates(seen.y.index[skipped], 2)
     return [
-        OutlierWarning(
-            f"The forecast starts from a wild value ({show_dates(design.dates[wild])}), far from "
-            "what the model expected, and carries it forward. If it is an error or will not last, "
-            "mark it as a gap with NaN."
+        RegimeWarning(
+            f"seasonal_diff counts rows, so after a holiday (see {holidays}) it pairs different "
+            f"days of the cycle. Use seasonal={lag}, which follows the calendar."
         )
     ]
 

@@ -168,7 +168,8 @@ def _estimate_trouble(found: Estimate) -> list[RegimeWarning]:
         trouble.append(
             IdentificationWarning(
                 "The likelihood is flat in some direction, so some parameters are not determined "
-                "and their standard errors are huge. Use a smaller model, or the Bayesian fit."
+                "and their standard errors are huge. Forecasts hold that direction fixed. Use a "
+                "smaller model, or the Bayesian fit."
             )
         )
     elif not found.converged:

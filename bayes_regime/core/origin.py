@@ -1,19 +1,22 @@
 """Where simulated futures start: at the end of the series, even if its last rows have gaps."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayes_regime.arrays import Array, Draws, lagged, take
+from bayes_regime.arrays import Array, Draws, count, lagged, spread, take
 from bayes_regime.core.chance import Chance
 from bayes_regime.core.family import State, of_paths
 from bayes_regime.core.problem import Problem
-from bayes_regime.errors import InputError, RegimeWarning
+from bayes_regime.errors import InputError, OutlierWarning, RegimeWarning
 from bayes_regime.series import transform as tr
 from bayes_regime.series.calendar import show_dates
 from bayes_regime.series.design import Rows
+
+_FILTERS, _PARTICLES = 200, 20_000  # particles in all
 
 
 class Origin(NamedTuple):
@@ -40,34 +43,59 @@ def unbroken(problem: Problem) -> Problem:
     return problem.head(int(np.flatnonzero(ready)[-1]))
 
 
-def origin(problem: Problem, draws: Draws, which: Array, rng: Chance) -> Origin:
-    """Missing values are drawn given those around them, by a particle filter over the paths."""
+def origin(problem: Problem, draws: Draws, size: int, rng: Chance) -> Origin:
+    """For ``size`` paths. Missing values are drawn given those around them, by particle filters.
+
+    Each draw has a filter of its own, so that these few rows do not weigh the parameters.
+    """
     design, head = problem.design, unbroken(problem)
-    first = len(head.design.z)
-    history = np.tile(design.bent[first : first + design.offset], (len(which), 1))
-    now = Origin(which, head.process.last_state(draws, which, rng), history)
     if head is problem:
-        return now
-    rows, warnings = _known_rows(problem, first)
+        return _after(head, draws, rng.permutation(np.arange(size) % count(draws)), rng)
+    filters, first = spread(count(draws), _FILTERS), len(head.design.z)
+    each = math.ceil(max(size, _PARTICLES) / len(filters))
+    now, (rows, warnings) = (
+        _after(head, draws, filters.repeat(each), rng),
+        _known_rows(problem, first),
+    )
+    own, process = take(draws, now.which), problem.process
     for t, value in enumerate(design.bent[first + design.offset :]):
-        each, row = take(draws, now.which), rows[t : t + 1]
-        carried = tr.integrate(design.transform, np.zeros((len(which), 1)), now.history)[:, 0]
-        z = value - carried
-        if np.isnan(value):
-            z = problem.process.advance(each, now.state, row, rng).z[:, 0]
-        state, log_weight = problem.process.absorb(each, now.state, row, z, rng)
-        history = np.column_stack([now.history, z + carried])[:, 1:]
-        now = Origin(now.which, state, history, warnings)
+        row = rows[t : t + 1]
+        carried = tr.integrate(design.transform, np.zeros((len(now.which), 1)), now.history)[:, 0]
+        free = process.advance(own, now.state, row, rng).z[:, 0]
+        z = free if np.isnan(value) else value - carried
+        state, log_weight = process.absorb(own, now.state, row, z, rng)
+        now = Origin(now.which, state, np.column_stack([now.history, z + carried])[:, 1:])
         if not np.isnan(value):
-            now = now.of(_survivors(log_weight, rng))
-    return now
+            now = now.of(_survivors(log_weight.reshape(-1, each), rng))
+            if not problem.sample.scored[first + t] and _is_wild(value, free + carried):
+                warnings += (from_a_wild_value(row.dates),)
+    return now.of(rng.permutation(len(now.which))[:size])._replace(warnings=warnings)
 
 
-def _survivors(log_weight: Array, rng: np.random.Generator) -> Array:
-    """Systematic resampling, which loses no path where the weights are even."""
-    total, size = np.cumsum(np.exp(log_weight - log_weight.max())), len(log_weight)
-    return rng.permutation(
-        np.searchsorted(total, (np.arange(size) + rng.random()) / size * total[-1])
+def _after(problem: Problem, draws: Draws, which: Array, rng: Chance) -> Origin:
+    history = np.tile(problem.design.bent[len(problem.design.z) :], (len(which), 1))
+    return Origin(which, problem.process.last_state(draws, which, rng), history)
+
+
+def _survivors(log_weight: Array, rng: Chance) -> Array:
+    """Systematic resampling within each row, which loses no path where the weights are even."""
+    filters, size = log_weight.shape
+    total = np.cumsum(np.exp(log_weight - log_weight.max(axis=1, keepdims=True)), axis=1)
+    starts = np.arange(filters)[:, None]
+    marks = starts + (np.arange(size) + rng.random((filters, 1))) / size
+    return np.searchsorted((starts + total / total[:, -1:]).ravel(), marks.ravel())
+
+
+def _is_wild(value: float, expected: Array) -> bool:
+    least, low, middle, high, most = np.quantile(expected, [0.002, 0.16, 0.5, 0.84, 0.998])
+    return abs(value - middle) > 3 * (high - low) and not least <= value <= most
+
+
+def from_a_wild_value(dates: Any) -> RegimeWarning:
+    return OutlierWarning(
+        f"The forecast starts from a wild value ({show_dates(dates)}), far from what the model "
+        "expected, and carries it forward. If it is an error or will not last, mark it as a gap "
+        "with NaN."
     )
 
 

@@ -117,24 +117,25 @@ class Linear:
                 )
         names += ["the lags"] * self.lags.shape[1] + ["the seasonal effects"] * self.season.shape[1]
         columns = np.column_stack([self._standard(), self._centred(self.z) / self.spread])
-        _, values, vectors = np.linalg.svd(columns / np.sqrt(len(columns)), full_matrices=False)
-        # The share of each column that the others leave unexplained: 1 / its variance inflation.
-        unexplained = 1 / ((vectors / np.maximum(values, 1e-15)[:, None]) ** 2).sum(axis=0)
 
-        def below(level: float) -> str:
-            pairs = zip([*names, f"{name} itself"], unexplained, strict=True)
+        def below(level: float, unexplained: Array) -> str:
+            pairs = zip([*names, f"{name} itself"], unexplained, strict=False)
             return listing(list(dict.fromkeys(n for n, share in pairs if share < level)))
 
-        if unexplained.min() < 1e-13:
+        if (shares := _unexplained(columns)).min() < 1e-13:
             raise InputError(
-                f"These are exact linear combinations of each other: {below(1e-11)}. Leave out a "
-                "regressor that repeats another, or use fewer terms for a series without noise."
+                f"These are exact linear combinations of each other: {below(1e-11, shares)}. Leave "
+                "out a regressor that repeats another, or use fewer terms if there is no noise."
             )
-        if (unexplained[: self.regressors.shape[1]] < 2e-3).any():
+        # A close fit is no fault, unless it is because a regressor is all but the series itself.
+        if not ((self.regressors - self.z[:, None]).std(axis=0) < 0.02 * self.z.std()).any():
+            shares = _unexplained(columns[:, :-1]) if self.regressors.size else shares
+        if (shares[: self.regressors.shape[1]] < 2e-3).any():
             return [
                 IdentificationWarning(
-                    f"These are nearly copies of each other: {below(2e-3)}. Their coefficients "
-                    "are poorly determined. Leave a regressor out, or model differences."
+                    f"These are nearly copies of each other: {below(2e-3, shares)}. Their "
+                    "coefficients are poorly determined. Leave a regressor out, or model "
+                    "differences."
                 )
             ]
         if longest and turns < 1.5:
@@ -150,6 +151,12 @@ class Linear:
 
     def _standard(self) -> Array:
         return self.standardized(np.hstack([self.regressors, self.lags, self.season]))
+
+
+def _unexplained(columns: Array) -> Array:
+    """The share of each column that the others leave: 1 / its variance inflation."""
+    _, values, vectors = np.linalg.svd(columns / np.sqrt(len(columns)), full_matrices=False)
+    return 1 / ((vectors / np.maximum(values, 1e-15)[:, None]) ** 2).sum(axis=0)
 
 
 def _wild(values: Array) -> Array:
@@ -168,10 +175,13 @@ def coefficient_space(
     linear: Linear,
     *,
     orders: Sequence[int],
-    switching: Collection[str],
-    centre_lags: bool,
+    switching: Collection[str] = (),
+    centre_lags: bool = True,
 ) -> Space:
-    """level, ar, beta, season and sigma, for regimes of the given orders."""
+    """level, ar, beta, season and sigma, for regimes of the given orders.
+
+    With ``centre_lags`` the level is an intercept, and without it the mean of the series.
+    """
     regimes, order = len(orders), max(orders)
     lags, names = np.arange(1, order + 1), linear.design.regressors
 

@@ -75,6 +75,11 @@ class Sample:
         return self.counted & np.logical_not(self.diffuse)
 
     @property
+    def compared(self) -> Array:
+        """The counted rows from the first that is scored: those that a comparison may share."""
+        return self.counted & (self.scored.cumsum() > 0)
+
+    @property
     def first_row(self) -> int:
         return int(self.predictable.argmax())
 

@@ -150,6 +150,7 @@ def examined(problem: Problem, record: Record, known: Iterable[RegimeWarning]) -
         *problem.design.observations.doubts,
         *problem.estimator.doubts(record.method, params, solution.central),
         *doubts.on_floor(problem, params),
+        *doubts.difference_slips(problem.design),
         *known,
     ]
     if record.method == "bayes":

@@ -31,7 +31,9 @@ def transform_spec(transform: Transform) -> dict[str, Any]:
 
 def from_spec(spec: Any, families: Mapping[str, type]) -> Any:
     options = dict(table("a model", spec))
-    family = families[one_of("a model's family", str(options.pop("family", "")).upper(), families)]
+    name = str(options.pop("family", ""))
+    name = next((known for known in families if known.upper() == name.upper()), name)
+    family = families[one_of("a model's family", name, families)]
     if "transform" in options:
         options["transform"] = _construct(Transform, options["transform"])
     if "priors" in options:

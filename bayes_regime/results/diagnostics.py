@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_regime import stats
 from bayes_regime.arrays import Array, count, interval, take
 from bayes_regime.core.chance import Chance
+from bayes_regime.core.problem import Problem
 from bayes_regime.core.simulation import replicate
 from bayes_regime.core.solution import Solution
 from bayes_regime.errors import InputError
@@ -45,6 +46,15 @@ def tabulate(tests: Mapping[str, Test]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("test")
 
 
+def hedged(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+    """A test that finds nothing says so if the fit itself has absorbed what it looks for."""
+    regimes = problem.regimes is not None and problem.model.regimes > 1
+    own = regimes | ((table.index == "durbin_watson") & bool(problem.sample.order))
+    note = " The test is conservative on this model's residuals."
+    table.loc[own & (table["p_value"] >= 0.05), "conclusion"] += note
+    return table
+
+
 def features(series: Array) -> pd.DataFrame:
     """One row for each series (row of the input), which may have gaps."""
     centred = series - np.nanmean(series, axis=1, keepdims=True)
@@ -76,4 +86,5 @@ def check_table(observed: pd.Series, replicated: pd.DataFrame) -> pd.DataFrame:
     lower, upper = interval(replicated.to_numpy(), 0.9)
     below = (replicated < observed).mean().where(observed.notna())
     columns = {"observed": observed, "median": replicated.median(), "lower": lower, "upper": upper}
-    return pd.DataFrame(columns | {"p_value": 2 * np.minimum(below, 1 - below)})
+    table = pd.DataFrame(columns | {"p_value": 2 * np.minimum(below, 1 - below)})
+    return table.rename_axis(columns="conservative p-values")

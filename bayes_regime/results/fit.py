@@ -213,19 +213,27 @@ class Fit(display.Printable):
         )
 
     def diagnostics(self) -> pd.DataFrame:
-        """Tests on the quantile residuals: ``statistic``, ``p_value``, ``df``, ``conclusion``."""
+        """Tests on the quantile residuals: ``statistic``, ``p_value``, ``df``, ``conclusion``.
+
+        A fit absorbs some of what they look for, so in a regime model, or with lags, they reject
+        a right model less often than they state.
+        """
         residuals = with_gaps(self, self.residuals("quantile")).to_numpy()
         fitted = with_gaps(self, self.fitted("transformed")).to_numpy()
         predictors = np.column_stack([fitted, np.arange(len(fitted))])
         lags = 0 if self.method == "fixed" else self._problem.process.fitted_lags
         period = self._problem.design.observations.calendar.seasonal_period
-        return diagnostics.tabulate(diagnostics.residual_tests(residuals, predictors, lags, period))
+        table = diagnostics.tabulate(
+            diagnostics.residual_tests(residuals, predictors, lags, period)
+        )
+        return table if self.method == "fixed" else diagnostics.hedged(table, self._problem)
 
     def predictive_check(self, *, draws: int = 500, random_seed: Seed = None) -> pd.DataFrame:
         """Features of the transformed series, beside those of whole series drawn from the fit.
 
         Columns: ``observed``, the replicates' ``median`` and 90% interval, and a two-sided
-        ``p_value``. A small one marks a feature that the model cannot produce.
+        ``p_value``. A small one marks a feature that the model cannot produce. The data serve twice,
+        so these p-values are conservative.
         """
         return diagnostics.check_table(
             *diagnostics.replicated(self._solution, draws, seed_from(random_seed))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_regime.arrays import Array, as_draws, count, interval, take
+from bayes_regime.arrays import Array, as_draws, interval, take
 from bayes_regime.checks import listing, number, one_of, several
 from bayes_regime.core import doubts
 from bayes_regime.core.chance import Chance, Resampled
@@ -131,7 +131,7 @@ def forecast(solution: Solution, rows: Rows, size: int, shocks: str, seed: int) 
     design, transform = problem.design, problem.design.transform
     require_room(size, len(rows))
     draws = problem.sample.affordable(solution.draws, size)
-    start = origin(problem, draws, rng.permutation(np.arange(size) % count(draws)), rng)
+    start = origin(problem, draws, size, rng)
     z, probabilities = np.empty((size, len(rows))), []
     for at in np.array_split(np.arange(size), min(size, z.size // _BATCH_CELLS + 1)):
         batch = take(draws, start.which[at])
@@ -152,6 +152,7 @@ def forecast(solution: Solution, rows: Rows, size: int, shocks: str, seed: int) 
         *doubts.explosive_forecast(problem, draws, rows, y, exploded / size),
         *doubts.left_domain(problem, left / size),
         *doubts.wild_start(problem, params),
+        *doubts.difference_slips(design),
         *start.warnings,
     )
     return Forecast(y, rows.dates, history, title(problem.model), regimes, exploded, left, trouble)

@@ -24,6 +24,8 @@ def table(solution: Solution, prob: float) -> pd.DataFrame:
     df = int(training.sample.scored.sum()) - training.parameters.count
     mean, sd = (flat(parameters, as_draws(point))[0] for point in (record.params, record.errors))
     lower, upper = interval(values.to_numpy(), prob)
+    # Draws hold a direction that the data leave open, and would give it a tight interval.
+    lower, upper = np.where(upper - lower < 1e-2 * prob * sd, np.nan, [lower, upper])
     testable = [x for p in parameters if p.support in ("real", "correlation") for x in p.labels]
     t = mean / np.where(values.columns.isin(testable), sd, np.nan)
     columns = {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "t": t}

@@ -85,6 +85,7 @@ def place(
         by_date = labelled and calendar.unit == "row" and bool(np.isin(rows, index).all())
     if by_date:
         ordinals = _ordinals(index, calendar, "exog", remarks)
+        _remark_on_frequency(index, ordinals, calendar, rows, remarks)
     elif is_dated(index) and (len(index) != len(rows) or not index.is_monotonic_increasing):
         raise InputError(
             "The model was fitted without dates, so those of exog cannot be matched. Pass just "
@@ -96,6 +97,23 @@ def place(
         beyond = calendar.following(rows[-1], max(len(index) - len(rows), 0))
         ordinals = np.concatenate([rows, beyond])[: len(index)]
     return exog.set_axis(ordinals)[on_calendar(ordinals)].sort_index()
+
+
+def _remark_on_frequency(
+    index: pd.Index, ordinals: Array, calendar: Calendar, rows: Array, remarks: Remarks
+) -> None:
+    between = on_calendar(ordinals) & ((ordinals - rows[0]) % calendar.step != 0)
+    if between.any() and not between.all():
+        remarks.doubt(
+            f"exog has rows between those of the series ({show_dates(index[between], 2)}), and "
+            "they are not used. Average or sum it to the series' own frequency first."
+        )
+    stamps = calendar.unit == "week" and isinstance(index, pd.DatetimeIndex) and not calendar.period
+    if stamps and (index.day_of_week != calendar.anchor).mean() > 0.5:
+        remarks.doubt(
+            "The series and exog are dated by different days of the week, so each row was paired "
+            "with the nearest date. Give both the same dates to be sure of the pairs."
+        )
 
 
 def without_dates(

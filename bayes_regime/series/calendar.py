@@ -113,7 +113,11 @@ class Calendar:
             count = np.busday_count(MONDAY, days, weekmask=self.anchor)
             return np.where(np.is_busday(days, self.anchor), count, off_calendar(len(days)))
         count = (days - MONDAY).astype(np.int64)
-        return (count - self.anchor + 3) // 7 if self.unit == "week" else count
+        if self.unit != "week":
+            return count
+        # A period holds the days from its first on. Between two stamps, the nearer week is taken.
+        reach = 3 + 3 * (isinstance(index, pd.PeriodIndex) - bool(self.period))
+        return (count - self.anchor + reach) // 7
 
     def labels(self, ordinals: Array) -> pd.Index:
         if self.unit == "row":

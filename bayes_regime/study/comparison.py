@@ -69,7 +69,7 @@ def rank(
         except InputError as error:
             rows[name] = {"note": f"Failed: {error}"}
     if problems:
-        dates = _shared(p.design.dates[p.sample.scored] for p in problems.values())
+        dates = _shared(p.design.dates[p.sample.compared] for p in problems.values())
         tasks = [(p.model, replace(p.design, shared_dates=dates)) for p in problems.values()]
         scores = run_all(_score, tasks, n_jobs=n_jobs, label="Candidates", progressbar=False)
         rows |= zip(problems, scores, strict=True)
@@ -117,7 +117,9 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     ):
         raise InputError("compare takes a dict of fits by name. For unfitted models, use select.")
     solved = {name: solution_of(fit) for name, fit in fits.items()}
-    dates = _shared(fit.problem.design.dates[fit.problem.sample.scored] for fit in solved.values())
+    dates = _shared(
+        fit.problem.design.dates[fit.problem.sample.compared] for fit in solved.values()
+    )
     series = {name: fit.problem.design.observations.y.loc[dates] for name, fit in solved.items()}
     first, *others = series
     for name in others:

@@ -14,7 +14,7 @@ from bayes_regime.files import replacing
 from benchmarks.common import RESULTS
 
 CACHE = Path(os.environ.get("CALIBRATION_CACHE", RESULTS / "calibration"))
-JOBS = int(os.environ.get("CALIBRATION_JOBS", 1))
+JOBS = int(os.environ.get("CALIBRATION_JOBS", -1))
 CONDITIONS = ("clean", "outlier", "gaps", "season", "near unit root", "60 rows")
 ALLOWED = {"coverage": (0.85, 1.0), "size": (0.025, 0.08), "false alarms": (0.0, 0.05)}
 _BATCH = 20

@@ -1,5 +1,6 @@
 """The coverage of every interval that a fit gives, the size of its tests, and its false alarms."""
 
+import itertools
 import warnings
 from functools import partial
 
@@ -79,22 +80,27 @@ def one_alarm(name, method, seed):
     return {"warned": bool(found), "why": " ".join(map(str, found))}
 
 
-def exception(name, method, condition, quantity):
-    """Why a cell need not hold. The library's result says the same."""
-    return ""
+def exception(name, condition, kind, quantity, table):
+    """Why a cell need not hold. It counts only where the library's own result says so."""
+    if kind == "size":
+        regimes = name in ("MSAR", "SETAR")
+        said = regimes or quantity.endswith(("durbin_watson", "check"))
+        return "conservative" if said and table[kind, quantity].mean() < 0.05 else ""
+    warned = table.get(("warned", "OutlierWarning"), pd.Series()).count() / len(table)
+    named = condition == "outlier" and warned >= 0.9
+    return f"normal errors; {warned:.0%} of fits name the outlier" if named else ""
 
 
 def findings(only=None, methods=METHODS):
-    for method in methods:
-        for name in TRUTHS if only is None else set(TRUTHS) & {only}:
-            for condition in CONDITIONS:
-                run = partial(one_fit, name, condition, method)
-                table = measure(name, f"{method} {condition}", run, SERIES)
-                for (kind, quantity), values in table.items():
-                    if kind != "warned":
-                        why = exception(name, method, condition, quantity)
-                        yield Finding(name, quantity, method, condition, kind, *rate(values), why)
-            table = measure(name, f"{method} alarms", partial(one_alarm, name, method), SERIES)
-            yield Finding(
-                name, "any warning", method, "clean", "false alarms", *rate(table["warned"])
-            )
+    for method, name in itertools.product(methods, TRUTHS):
+        if only not in (None, name):
+            continue
+        for condition in CONDITIONS:
+            run = partial(one_fit, name, condition, method)
+            table = measure(name, f"{method} {condition}", run, SERIES)
+            for (kind, quantity), values in table.items():
+                if kind != "warned":
+                    why = exception(name, condition, kind, quantity, table)
+                    yield Finding(name, quantity, method, condition, kind, *rate(values), why)
+        table = measure(name, f"{method} alarms", partial(one_alarm, name, method), SERIES)
+        yield Finding(name, "any warning", method, "clean", "false alarms", *rate(table["warned"]))

@@ -1,19 +1,19 @@
 """Simulation-based calibration of each posterior, and the coverage of forecast intervals.
 
 If parameters come from the prior and the posterior is right, their ranks among its draws are
-uniform. Usage: python -m benchmarks.calibrate [DATA_SETS]
+uniform.
 """
 
-import sys
 import warnings
+from functools import partial
 
-import joblib
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import bayes_regime as br
+from benchmarks.calibration.cells import measure
 from benchmarks.calibration.worlds import CONTROL, HORIZON, WORLDS
 from benchmarks.common import RESULTS, report
 
@@ -68,7 +68,7 @@ def one_data_set(name, seed):
             low, high = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0)
             inside = ((low <= world.futures) & (world.futures <= high)).mean(axis=0)
             coverage |= {(how, step, level): inside[step - 1] for step in STEPS}
-    return ranks, coverage
+    return {"ranks": ranks, "coverage": coverage}
 
 
 def ecdf(ranks):
@@ -107,14 +107,14 @@ def check_ranks(axes, name, ranks):
     ]
 
 
-def main(size=None):
+def passes(only=None):
     figure, panels = plt.subplots(2, 2, figsize=(11, 6.5), layout="constrained")
     verdicts, coverages, passed = [], [], True
     for axes, name in zip(panels.flat, WORLDS, strict=True):
-        results = joblib.Parallel(-1)(
-            joblib.delayed(one_data_set)(name, seed) for seed in range(size or DATA_SETS[name])
-        )
-        ranks, coverage = (pd.DataFrame(part) for part in zip(*results, strict=True))
+        if only is not None and name.split(",")[0] != only:
+            continue
+        results = measure(name, "ranks", partial(one_data_set, name), DATA_SETS[name])
+        ranks, coverage = (pd.DataFrame(list(results[part])) for part in ("ranks", "coverage"))
         outside = check_ranks(axes, name, ranks)
         passed &= bool(outside) == (name == CONTROL)
         verdicts.append(
@@ -139,7 +139,3 @@ def main(size=None):
     report("coverage", coverages)
     figure.savefig(RESULTS / "ranks.png", dpi=100)
     return passed
-
-
-if __name__ == "__main__":
-    sys.exit(0 if main(*map(int, sys.argv[1:])) else "Calibration failed.")

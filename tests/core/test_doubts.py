@@ -91,3 +91,31 @@ def test_compound_growth_does():
     y = 1.06 ** np.arange(100) + np.random.default_rng(0).normal(size=100)
     with pytest.warns(br.ExplosiveWarning, match="run away"):
         br.MSAR(regimes=1, form="intercept").fit(y, **MLE)
+
+
+@pytest.mark.parametrize("tail", [[np.nan, 9.0], [9.0, np.nan]])
+def test_a_wild_value_beside_a_gap_is_named_and_moves_no_parameter(tail):
+    fit = br.MSAR(regimes=1, order=2).fit(autoregression(60), **MLE).update(tail)
+    with pytest.warns(br.OutlierWarning, match="starts from a wild value"):
+        medians = [fit.forecast(1, random_seed=seed).quantile(0.5).item() for seed in range(3)]
+    assert np.ptp(medians) < 0.25
+
+
+def test_an_outliers_echo_in_a_seasonal_difference_is_not_named():
+    y = autoregression(ar=0) + 40 * (np.arange(200) == 184)
+    with any_trouble():
+        fit = br.MSAR(regimes=1, order=0, transform=br.Transform(seasonal_diff=12)).fit(y, **MLE)
+    assert not fit.forecast(3).warnings
+
+
+def test_a_seasonal_difference_across_a_holiday():
+    y = autoregression(99).set_axis(pd.bdate_range("2024", periods=100).delete(50))
+    with pytest.warns(br.RegimeWarning, match="Use seasonal=5"):
+        br.TVP(transform=br.Transform(seasonal_diff=5)).fix(
+            y, {"sigma": 1, "state_sigma": [1]}
+        ).forecast(1)
+
+
+def test_a_close_fit_is_no_fault():
+    x = 100 + 30 * autoregression(seed=1).rename("x")
+    assert not br.MSAR(regimes=1).fit(2 * x + autoregression(), x, **MLE).warnings

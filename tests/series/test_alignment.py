@@ -238,3 +238,28 @@ def test_a_missing_category_is_a_gap_and_an_unused_one_is_left_out():
 def test_badly_written_numbers_are_not_categories(text):
     with pytest.raises(br.InputError, match="not a number"):
         observe(*shops(text))
+
+
+@pytest.mark.parametrize("periods", ["y", "x"])
+@pytest.mark.parametrize("day", ["MON", "THU", "SUN"])
+def test_a_weekly_period_holds_the_stamps_within_it(periods, day):
+    weeks = pd.date_range("2020", periods=40, freq=f"W-{day}")
+    x = pd.Series(np.random.default_rng(0).normal(size=40), weeks, name="x")
+    given = {"y": (3 * x).iloc[2:-4].rename("y"), "x": x}
+    given[periods] = given[periods].to_period("W")
+    fit = br.MSAR(regimes=1, order=0).fix(
+        given["y"], {"level": 0, "beta": [3], "sigma": 1}, given["x"]
+    )
+    assert not fit.residuals().any()
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "message"),
+    [("QS", "MS", "rows between"), ("W-MON", "W-FRI", "days of the week")],
+)
+def test_regressors_on_another_grid_are_doubted(own, other, message):
+    rng = np.random.default_rng(0)
+    y = pd.Series(rng.normal(size=20), pd.date_range("2020", periods=20, freq=own))
+    x = pd.Series(rng.normal(size=90), pd.date_range("2019", periods=90, freq=other))
+    with pytest.warns(br.RegimeWarning, match=message):
+        br.MSAR(regimes=1).fit(y, x, method="mle")

@@ -18,7 +18,7 @@ DAYS = pd.date_range("2018-01-01", "2021-06-30")
 
 
 def load(hours):
-    week = (hours.dayofweek + hours.hour / 24) / 7
+    week = (hours.day_of_week + hours.hour / 24) / 7
     return np.asarray(50 - 8 * np.cos(2 * np.pi * hours.hour / 24) + 4 * np.sin(2 * np.pi * week))
 
 
@@ -76,7 +76,7 @@ def test_a_day_and_a_week_follow_the_clock_into_summer_time(model, method, seaso
     ],
 )
 def test_auto_finds_long_cycles(index, expected):
-    year = index.dayofyear / 365 + index.hour / 24
+    year = index.day_of_year / 365 + index.hour / 24
     y = noisy(5 * np.cos(2 * np.pi * np.asarray(year)) + 0.01 * np.arange(len(index)), index)
     assert auto_seasonal(observe(y)) == pytest.approx(expected)
 

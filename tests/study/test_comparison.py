@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_regime as br
@@ -52,3 +53,10 @@ def test_a_regime_collapsed_onto_the_zeros_of_a_count_does_not_win():
     )
     assert table.index.tolist() == ["linear", "collapsed"]
     assert table["aicc"].idxmin() == "collapsed"
+
+
+def test_a_one_off_dummy_keeps_its_row_beside_a_tvp():
+    strike = pd.DataFrame({"strike": 1.0 * (np.arange(200) == 120)}, autoregression().index)
+    models = [br.MSAR(regimes=1), br.TVP(constant="strike")]
+    table = br.select(models, autoregression() - 9 * strike["strike"], strike)
+    assert table["nobs"].tolist() == [199, 199]

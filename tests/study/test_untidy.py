@@ -84,7 +84,7 @@ def test_a_study_can_be_pickled_and_copied(counts):
 def test_each_forecast_meets_the_outcome_of_its_own_date_across_holidays():
     days = pd.bdate_range("2023-01-02", periods=160).delete([30, 131, 143, 144])
     x = pd.Series(np.random.default_rng(1).normal(size=len(days)), days, name="x")
-    y = 10.0 * days.dayofweek + 0.1 * x + np.random.default_rng(0).normal(0, 0.1, len(days))
+    y = 10.0 * days.day_of_week + 0.1 * x + np.random.default_rng(0).normal(0, 0.1, len(days))
     model = br.MSAR(regimes=1, order=0, seasonal=5)
     test = br.backtest({"week": model}, y, x, horizon=6, start=120, step=4, **QUICK)
     rows = test.forecasts.query("model in ['week', 'seasonal naive']")
