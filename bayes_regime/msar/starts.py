@@ -27,6 +27,13 @@ class Starts:
         self.errors = residuals(self.neutral, em.data)[0]
         self.signals = _signals(sample, self.switching)
         self.nearest = np.maximum(np.cumsum(sample.scored) - 1, 0)  # the last scored row
+        # Heavy tails can disown a row with a wild lag or regressor, unless the start bends to it.
+        self.trusted, linear = np.ones(len(sample.scored)), sample.linear
+        if options.errors == "student":
+            same = np.hstack(
+                [linear.lags == linear.tamed.lags, linear.regressors == linear.tamed.regressors]
+            )
+            self.trusted[sample.scored] = same.all(axis=1)
 
     def fresh(self, count: int) -> Iterator[Array]:
         """From splits of the data on whatever may switch, then on random blends of that."""
@@ -108,7 +115,7 @@ class Starts:
         moves = chance = chance / chance.sum(axis=0)
         for lag in range(1, max(self.em.lags, 1) + 1):
             moves = (moves[:, None] * np.roll(chance, lag, axis=1)).reshape(-1, chance.shape[1])
-        return self.em.maximize(self.neutral, moves, self.errors)
+        return self.em.maximize(self.neutral, moves * self.trusted, self.errors)
 
 
 def _signals(sample: Sample, switches: dict[str, int]) -> list[Array]:

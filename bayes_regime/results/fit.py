@@ -232,8 +232,8 @@ class Fit(display.Printable):
         """Features of the transformed series, beside those of whole series drawn from the fit.
 
         Columns: ``observed``, the replicates' ``median`` and 90% interval, and a two-sided
-        ``p_value``. A small one marks a feature that the model cannot produce. The data serve twice,
-        so these p-values are conservative.
+        ``p_value``. A small one marks a feature that the model cannot produce. The data serve
+        twice, so these p-values are conservative.
         """
         return diagnostics.check_table(
             *diagnostics.replicated(self._solution, draws, seed_from(random_seed))

@@ -107,3 +107,13 @@ def test_a_normal_prior_may_be_given_by_its_precision():
     model = br.MSAR(regimes=1, priors={"ar": br.Prior("Normal", mu=0.5, tau=400)})
     prior = model.prior_predictive(autoregression(40), draws=1000, random_seed=1).prior
     assert float(prior["ar"].std()) == pytest.approx(0.05, rel=0.1)
+
+
+@pytest.mark.parametrize("where", ["lag", "regressor"])
+def test_student_errors_are_not_bent_by_a_wild_predictor(where):
+    x = autoregression(seed=1, ar=0).rename("x")
+    y = autoregression(ar=0.8) + 2 * x
+    with any_trouble():
+        data = (spiked(y, 300), x) if where == "lag" else (y, spiked(x, 300))
+        params = br.MSAR(regimes=1, errors="student").fit(*data, method="mle").params
+    assert [*params["ar"], *params["beta"]] == pytest.approx([0.8, 2], abs=0.15)
