@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, lagged
 from bayes_regime.core.sample import Sample
 from bayes_regime.msar.em import EM
 from bayes_regime.msar.emission import residuals
@@ -34,6 +34,7 @@ class Starts:
                 [linear.lags == linear.tamed.lags, linear.regressors == linear.tamed.regressors]
             )
             self.trusted[sample.scored] = same.all(axis=1)
+            self.trusted *= np.nan_to_num(lagged(self.trusted, sample.memory), nan=1).prod(axis=1)
 
     def fresh(self, count: int) -> Iterator[Array]:
         """From splits of the data on whatever may switch, then on random blends of that."""
