@@ -115,5 +115,6 @@ def test_student_errors_are_not_bent_by_a_wild_predictor(where):
     y = autoregression(ar=0.8) + 2 * x
     with any_trouble():
         data = (spiked(y, 300), x) if where == "lag" else (y, spiked(x, 300))
-        params = br.MSAR(regimes=1, errors="student").fit(*data, method="mle").params
-    assert [*params["ar"], *params["beta"]] == pytest.approx([0.8, 2], abs=0.15)
+        fits = [br.MSAR(regimes=1, errors="student").fit(*d, method="mle") for d in (data, (y, x))]
+    for name in ("ar", "beta"):
+        assert fits[0].params[name] == pytest.approx(fits[1].params[name], abs=0.15)
