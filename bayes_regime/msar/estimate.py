@@ -48,12 +48,9 @@ class MSAREstimator(Estimator[MSAROptions]):
         key = labels.choose_key(self._unsorted, self.options.order_by)
         if self.earlier is None:
             return key
-        now = MSARRegimes(self.options, self.sample).probabilities(
-            as_draws(self._unsorted.params), "smoothed"
-        )[0]
-        before = self.earlier.reindex(
-            self.sample.design.dates[self.sample.presample :], fill_value=0.0
-        )
+        sample, draws = self.sample, as_draws(self._unsorted.params)
+        now = MSARRegimes(self.options, sample).probabilities(draws, "smoothed")[0]
+        before = self.earlier.reindex(sample.design.dates[sample.presample :], fill_value=0.0)
         overlap = before.to_numpy().T @ now[:, key.order(self._unsorted.theta)]
         return key._replace(ranks=linear_sum_assignment(overlap, maximize=True)[1])
 
@@ -63,28 +60,25 @@ class MSAREstimator(Estimator[MSAROptions]):
     @cached_property
     def sorts(self) -> bool:
         """Sorting draws is valid only under priors that treat the regimes alike."""
-        return self.options.regimes > 1 and all(
-            map(labels.treats_alike, self.parameters.prior.parameters)
-        )
+        alike = map(labels.treats_alike, self.parameters.prior.parameters)
+        return self.options.regimes > 1 and all(alike)
 
     @cached_property
     def _unsorted(self) -> Estimate:
-        return finish(
-            self.parameters.space, likelihood(self.options, self.sample), *self.optima[0][:2]
-        )
+        return self._finish(*self.optima[0][:2])
+
+    def _finish(self, theta: Array, history: list[tuple[str, float]]) -> Estimate:
+        return finish(self.parameters.space, likelihood(self.options, self.sample), theta, history)
 
     def maximize(self, start: Params | None = None) -> Estimate:
-        best, space = self.optima[0], self.parameters.space
-        if start is not None:
-            best = max(
-                best,
-                *local_optima(self.options, self.sample, self._inside(start)),
-                key=lambda o: o.merit,
-            )
+        given = (
+            [] if start is None else local_optima(self.options, self.sample, self._inside(start))
+        )
+        best = max([self.optima[0], *given], key=lambda optimum: optimum.merit)
         theta = self._sorted(best.theta)
         if best is self.optima[0] and np.array_equal(theta, best.theta):
             return self._unsorted
-        return finish(space, likelihood(self.options, self.sample), theta, best.history)
+        return self._finish(theta, best.history)
 
     def starts(self) -> Array:
         space = self.parameters.space
@@ -103,10 +97,8 @@ class MSAREstimator(Estimator[MSAROptions]):
         space, params = self.parameters.space, dict(params)
         params["sigma"] = np.maximum(params["sigma"], 2 * space["sigma"].floor)
         if "transition" in params:
-            blend = 1 / self.sample.scored.sum()
-            params["transition"] = (params["transition"] + blend) / (
-                1 + blend * self.options.regimes
-            )
+            p, blend = params["transition"], 1 / self.sample.scored.sum()
+            params["transition"] = (p + blend) / (1 + blend * len(p))
         if "nu" in params:
             params["nu"] = np.clip(params["nu"], 2.5, 30)
         raw = space.to_raw(space.pack(params))
@@ -139,8 +131,7 @@ class MSAREstimator(Estimator[MSAROptions]):
         order = labels.nearest_order(space, params, target, self.options.regimes)
         if (order == np.arange(len(order))).all():
             return params, errors
-        theta = space.pack(labels.permute(space, params, order))
-        estimate = finish(space, likelihood(self.options, self.sample), theta, [("", -np.inf)])
+        estimate = self._finish(space.pack(labels.permute(space, params, order)), [("", -np.inf)])
         return estimate.params, estimate.standard_errors()
 
     def doubts(self, method: str, params: Params, draws: Draws) -> list[RegimeWarning]:

@@ -17,8 +17,8 @@ def likelihood(options: MSAROptions, sample: Sample) -> Likelihood:
 
     def places(name: str) -> Array:
         at = season_positions(space) if name == "season" else space.positions(name)
-        shared = np.tile(at, (options.regimes, 1))
-        return at.reshape(options.regimes, -1) if name in switching(options, sample) else shared
+        common = np.tile(at, (options.regimes, 1))
+        return at.reshape(options.regimes, -1) if name in switching(options, sample) else common
 
     ones = np.ones((len(z), 1))
     columns = {"level": ones[:, : options.intercept], "beta": rows.regressors}

@@ -1,5 +1,6 @@
 """What MSAR implies under given draws: about the past, and about the future."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,7 @@ from bayes_regime.core.chance import Chance
 from bayes_regime.core.family import Paths, Process, one_row_on
 from bayes_regime.core.noise import NORMAL, Errors, Student
 from bayes_regime.core.onestep import OneStep, log_density
-from bayes_regime.core.regression import (
-    by_regime,
-    companion,
-    is_stationary,
-    seasonal_effect,
-)
+from bayes_regime.core.regression import by_regime, companion, is_stationary, seasonal_effect
 from bayes_regime.filters import markov_paths as paths
 from bayes_regime.filters.markov import stationary
 from bayes_regime.msar.filter import Filtered
@@ -49,11 +45,11 @@ class MSARProcess(Process[MSAROptions]):
         data = likelihood(self.options, self.sample).data
         return (Filtered.run(theta, data) for theta in thetas)
 
+    def stacked(self, draws: Draws) -> Filtered:
+        return Filtered(*map(np.array, zip(*self.passes(draws), strict=True)))
+
     def one_step(self, draws: Draws) -> OneStep:
-        run, at = (
-            Filtered(*map(np.array, zip(*self.passes(draws), strict=True))),
-            self.sample.scored,
-        )
+        run, at = self.stacked(draws), self.sample.scored
         size, states = run.e.shape[:2]
         weight = self.predicted(run).reshape(size, states, -1, len(at)).sum(axis=2)
         sigma = by_regime(draws, "sigma", self.options.regimes)
@@ -92,17 +88,12 @@ class MSARProcess(Process[MSAROptions]):
     def is_stable(self, draws: Draws) -> Array:
         """Mean-square stable: V_j = A_j (sum_i P_ij V_i) A_j' + I has a positive solution."""
         regimes, order = self.options.regimes, self.sample.order
-        ar = by_regime(draws, "ar", regimes, order)
         if "ar" not in switching(self.options, self.sample):
-            return is_stationary(ar[:, 0])
+            return is_stationary(self._ar(draws)[:, 0])
         size = regimes * order**2
         draws = thin(draws, max(20, int(2e9 / size**3)))
-        stable = []
-        for a, p in zip(
-            companion(by_regime(draws, "ar", regimes, order)),
-            self.average_matrix(draws),
-            strict=True,
-        ):
+        stable, each = [], companion(self._ar(draws))
+        for a, p in zip(each, self.average_matrix(draws), strict=True):
             operator = np.einsum("ij,jac,jbd->jabicd", p, a, a).reshape(size, size)
             identity = np.tile(np.eye(order).ravel(), regimes)
             v = np.linalg.solve(np.eye(size) * (1 - 1e-12) - operator, identity)
@@ -111,17 +102,11 @@ class MSARProcess(Process[MSAROptions]):
 
     def equation(self, params: Params) -> list[str]:
         regimes, mean_form = self.options.regimes, self.options.form == "mean"
-        lines = [
-            regime_equation(self.sample, params, k, regimes, mean_form=mean_form)
-            for k in range(regimes)
-        ]
-        if regimes > 1:
-            lines = [f"regime {k}: {line}" for k, line in enumerate(lines)]
-        return lines + (
-            [f"e[t] is Student-t with {params['nu']:.1f} degrees of freedom"]
-            if "nu" in params
-            else []
-        )
+        line = partial(regime_equation, self.sample, params, regimes=regimes, mean_form=mean_form)
+        lines = [f"regime {k}: " * (regimes > 1) + line(k) for k in range(regimes)]
+        if "nu" in params:
+            lines.append(f"e[t] is Student-t with {params['nu']:.1f} degrees of freedom")
+        return lines
 
     # Simulation
 
@@ -129,24 +114,17 @@ class MSARProcess(Process[MSAROptions]):
         share = shares(self.transition_matrices(draws, row.drivers)[:, 0])
         regime, lags = choose(share, rng), np.zeros((count(draws), self.sample.order))
         if not self.sample.memory:  # at rest in that regime
-            ar = by_regime(draws, "ar", self.options.regimes, self.sample.order)[
-                range(count(draws)), regime
-            ]
-            lags += self._means(draws, row, regime[:, None]) / np.maximum(
-                1 - ar.sum(axis=1, keepdims=True), 0.01
-            )
+            pull = 1 - self._ar(draws)[range(count(draws)), regime].sum(axis=1, keepdims=True)
+            lags += self._means(draws, row, regime[:, None]) / np.maximum(pull, 0.01)
         return State(lags, regime, share)
 
     def first_state(self, draws: Draws, rng: Chance) -> State:
-        rows, size = self.sample.design.rows[: self.sample.first_row], count(draws)
-        share = shares(self.transition_matrices(draws, self.sample.design.rows.drivers[:1])[:, 0])
-        start, p = choose(share, rng), self.transition_matrices(draws, rows.drivers)
-        regimes = np.column_stack(
-            [start, paths.run_chain(p, start, share, rng.random((size, len(rows))))[0]]
-        )
-        return self._state(
-            draws, regimes[:, -max(self.sample.memory, 1) :], self.sample.first_row, share
-        )
+        drivers, row = self.sample.design.rows.drivers, self.sample.first_row
+        share = shares(self.transition_matrices(draws, drivers[:1])[:, 0])
+        start, p = choose(share, rng), self.transition_matrices(draws, drivers[:row])
+        later = paths.run_chain(p, start, share, rng.random((count(draws), row)))[0]
+        regimes = np.column_stack([start, later])[:, -max(self.sample.memory, 1) :]
+        return self._state(draws, regimes, row, share)
 
     def last_state(self, draws: Draws, which: Array, rng: Chance) -> State:
         regimes = self.options.regimes
@@ -156,25 +134,25 @@ class MSARProcess(Process[MSAROptions]):
         history = sum((column[which] < uniform for column in steps.T), np.zeros(len(which), int))
         digits = np.unravel_index(history, (regimes,) * max(self.sample.memory, 1))
         belief = last.reshape(len(last), regimes, -1).sum(axis=2)[which]
-        return self._state(
-            take(draws, which), np.array(digits[::-1]).T, len(self.sample.scored), belief
-        )
+        leading = np.array(digits[::-1]).T
+        return self._state(take(draws, which), leading, len(self.sample.scored), belief)
 
     def _state(self, draws: Draws, regimes: Array, row: int, belief: Array) -> State:
         """Before ``row``, given the regimes that lead up to it, oldest first."""
         lags = self.sample.recent(count(draws), row)
-        if self.sample.memory:
-            lags -= self._means(
-                draws, self.sample.design.rows[row - self.sample.memory : row], regimes
-            )[:, ::-1]
+        if memory := self.sample.memory:
+            rows = self.sample.design.rows[row - memory : row]
+            lags -= self._means(draws, rows, regimes)[:, ::-1]
         return State(lags, regimes[:, -1].copy(), belief)
+
+    def _ar(self, draws: Draws) -> Array:
+        return by_regime(draws, "ar", self.options.regimes, self.sample.order)
 
     def _means(self, draws: Draws, rows: Rows, regime: Array) -> Array:
         """m_t(regime_t), as (path, step)."""
         regimes, path = self.options.regimes, np.arange(count(draws))[:, None]
-        means = by_regime(draws, "level", regimes)[path, regime] + seasonal_effect(
-            draws, rows.season
-        )
+        means = by_regime(draws, "level", regimes)[path, regime]
+        means += seasonal_effect(draws, rows.season)
         slopes = by_regime(draws, "beta", regimes, len(self.sample.design.regressors))
         for j, column in enumerate(rows.regressors.T):
             means += slopes[path, regime, j] * column
@@ -188,11 +166,10 @@ class MSARProcess(Process[MSAROptions]):
         regime, chances = paths.run_chain(p, state.regime, state.belief, rng.random(noise.shape))
         means = self._means(draws, rows, regime)
         push = np.take_along_axis(by_regime(draws, "sigma", regimes), regime, axis=1) * noise
-        ar = by_regime(draws, "ar", regimes, self.sample.order)
         if self.sample.memory:
-            z = means + run_autoregression(ar, regime, state.lags, push)
+            z = means + run_autoregression(self._ar(draws), regime, state.lags, push)
         else:
-            z = run_autoregression(ar, regime, state.lags, push + means)
+            z = run_autoregression(self._ar(draws), regime, state.lags, push + means)
         return Paths(z, {"regime": regime}, chances)
 
     def absorb(
@@ -200,9 +177,7 @@ class MSARProcess(Process[MSAROptions]):
     ) -> tuple[State, Array]:
         regimes, path = self.options.regimes, np.arange(len(z))
         about = z[:, None] - self._means(draws, row, np.tile(np.arange(regimes), (len(z), 1)))
-        error = about - np.einsum(
-            "pki,pi->pk", by_regime(draws, "ar", regimes, self.sample.order), state.lags
-        )
+        error = about - np.einsum("pki,pi->pk", self._ar(draws), state.lags)
         sigma = by_regime(draws, "sigma", regimes)
         chance = self.transition_matrices(draws, row.drivers)[path, 0, state.regime]
         joint = np.log(chance + 1e-300) + log_density(error, sigma, self.errors(draws))

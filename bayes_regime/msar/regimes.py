@@ -18,19 +18,11 @@ class MSARRegimes(Regimes[MSAROptions]):
 
     def probabilities(self, draws: Draws, kind: str) -> Array:
         if kind == "predicted":
-            joint = self.process.predicted(
-                Filtered(*map(np.array, zip(*self.process.passes(draws), strict=True)))
-            )
+            joint = self.process.predicted(self.process.stacked(draws))
         else:
-            joint = np.array(
-                [
-                    r.smoothed() if kind == "smoothed" else r.filtered
-                    for r in self.process.passes(draws)
-                ]
-            )
-        by_row = joint.reshape(count(draws), self.options.regimes, -1, len(self.sample.scored)).sum(
-            axis=2
-        )
+            runs = self.process.passes(draws)
+            joint = np.array([r.smoothed() if kind == "smoothed" else r.filtered for r in runs])
+        by_row = joint.reshape(count(draws), self.options.regimes, -1, joint.shape[-1]).sum(axis=2)
         return by_row[..., self.sample.presample :].swapaxes(1, 2)
 
     def likeliest_path(self, params: Params) -> Array:
@@ -45,10 +37,7 @@ class MSARRegimes(Regimes[MSAROptions]):
 
     def sample_paths(self, draws: Draws, rng: Chance) -> Array:
         def one(run: Filtered) -> Array:
-            last, uniform = (
-                int(choose(run.filtered[:, -1], rng)),
-                rng.random(len(self.sample.scored)),
-            )
+            last, uniform = int(choose(run.filtered[:, -1], rng)), rng.random(run.e.shape[1])
             return paths.sample_backward(run.backward(), last, self.options.regimes, uniform)
 
         return np.array([one(run)[self.sample.presample :] for run in self.process.passes(draws)])
@@ -59,6 +48,5 @@ class MSARRegimes(Regimes[MSAROptions]):
         return np.divide(1, leave, np.full_like(leave, np.inf), where=leave > 0), shares(p)
 
     def state_in(self, regime: int, draws: Draws, which: Array, rng: Chance) -> State:
-        return self.process.last_state(draws, which, rng)._replace(
-            regime=np.full(len(which), -1 - regime)
-        )
+        state = self.process.last_state(draws, which, rng)
+        return state._replace(regime=np.full(len(which), -1 - regime))

@@ -57,17 +57,13 @@ class _Experiment:
 
     def run(self, draws: Draws, centre: Draws | None) -> tuple[Array, Array]:
         """The response (shock, step), and each draw's (draw, shock, step)."""
-        size = count(draws)
-        both = (
-            draws if centre is None else {k: np.concatenate([draws[k], centre[k]]) for k in draws}
-        )
-        reference = slice(None) if centre is None else slice(size, None)
+        size, both, reference = count(draws), draws, slice(None)
+        if centre is not None:
+            both = {name: np.concatenate([draws[name], centre[name]]) for name in draws}
+            reference = slice(size, None)
         # More rows bring the draws closer together, and it takes more paths to tell them apart.
-        paths, batches, halves = (
-            int(3 * np.sqrt(len(self.problem.sample.lags))) + 10,
-            [],
-            np.zeros(1),
-        )
+        paths = int(3 * np.sqrt(len(self.problem.design.z))) + 10
+        batches, halves = [], np.zeros(1)
         most = max(_BATCH_CELLS // (2 * _DRAWS * len(self.rows)), 1)
         while True:
             batches.append(min(paths, most))
@@ -105,9 +101,8 @@ class _Experiment:
         else:
             # Hidden coefficients are as uncertain as parameters are: a draw's paths share theirs.
             rng = Chance([self.seed, len(batches) * (not compared)])
-            state = problem.process.last_state(
-                draws, np.r_[:compared, which[which >= compared]], rng
-            )
+            owners = np.r_[:compared, which[which >= compared]]
+            state = problem.process.last_state(draws, owners, rng)
             state = of_paths(state, np.r_[which[which < compared], compared : len(state[0])])
         each = take(draws, which)
 

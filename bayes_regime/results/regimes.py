@@ -43,18 +43,15 @@ class RegimeFit(Fit):
 
     def regime_path(self) -> pd.Series:
         """The likeliest whole path of regimes at `params`. SETAR has none after a gap."""
-        path = pd.Series(
-            self._regimes.likeliest_path(self._solution.record.params), self._regime_dates
-        )
+        path = pd.Series(self._regimes.likeliest_path(self.params), self._regime_dates)
         return (path if path.min() >= 0 else path.astype("Int64").where(path >= 0)).rename("regime")
 
     def sample_regimes(self, *, draws: int = 1000, random_seed: Seed = None) -> xr.DataArray:
         """(sample, time): whole paths of regimes given the data; -1 where SETAR lacks a lag."""
         size, rng = whole_number("draws", draws, 1, MAX_DRAWS), Chance(seed_from(random_seed))
         require_room(size, len(self._regime_dates))
-        chosen = take(
-            self._solution.central, rng.integers(count(self._solution.central), size=size)
-        )
+        central = self._solution.central
+        chosen = take(central, rng.integers(count(central), size=size))
         coords = {"time": plain_dates(self._regime_dates)}
         return xr.DataArray(self._regimes.sample_paths(chosen, rng), coords, ("sample", "time"))
 
@@ -64,10 +61,9 @@ class RegimeFit(Fit):
         A Bayesian ``duration`` is the posterior median, since its mean need not exist.
         """
         prob = number("prob", prob, 0, 1)
-        spread = self._regimes.durations(self._problem.sample.affordable(self._solution.draws))
-        middle = (
-            spread if self.method == "bayes" else self._regimes.durations(self._solution.central)
-        )
+        solution, durations = self._solution, self._regimes.durations
+        spread = durations(solution.problem.sample.affordable(solution.draws))
+        middle = spread if self.method == "bayes" else durations(solution.central)
         columns = {"duration": np.median(middle[0], axis=0), "share": middle[1].mean(axis=0)}
         table: dict[str, Array] = {}
         for (name, value), values in zip(columns.items(), spread, strict=True):
