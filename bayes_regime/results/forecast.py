@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_regime.arrays import Array, as_draws, interval, take
+from bayes_regime.arrays import Array, Draws, as_draws, interval, take
 from bayes_regime.checks import listing, number, one_of, several
 from bayes_regime.core import doubts
 from bayes_regime.core.chance import Chance, Resampled
@@ -124,11 +124,20 @@ class Forecast(display.Printable):
         return [lines, table, display.warning_lines(self.warnings)]
 
 
-def forecast(solution: Solution, rows: Rows, size: int, shocks: str, seed: int) -> Forecast:
+class _Futures(NamedTuple):
+    z: Array
+    y: Array
+    outside: Array  # of the transform's domain
+    draws: Draws
+    probabilities: list[Array]  # of the regimes: terms to add up
+    warnings: tuple[RegimeWarning, ...]
+
+
+def _simulate(solution: Solution, rows: Rows, size: int, shocks: str, seed: Any) -> _Futures:
     problem, params, rng = solution.problem, solution.record.params, Chance(seed)
     if one_of("shocks", shocks, ("model", "resampled")) == "resampled":
         rng = Resampled(seed, solution.shocks, problem.process.errors(as_draws(params)))
-    design, transform = problem.design, problem.design.transform
+    transform = problem.design.transform
     require_room(size, len(rows))
     draws = problem.sample.affordable(solution.draws, size)
     start = origin(problem, draws, size, rng)
@@ -140,10 +149,26 @@ def forecast(solution: Solution, rows: Rows, size: int, shocks: str, seed: int) 
         if paths.regime_probabilities is not None:
             probabilities.append(paths.regime_probabilities * len(at) / size)
     y, outside = tr.unbend(transform, tr.integrate(transform, z, start.history))
-    history = design.observations.y
-    wild = doubts.runs_away(z, design.z, 4 * problem.parameters.largest_noise(draws))
-    if tr.exponent(transform) != 1:  # a tame z can still have a wild inverse
-        wild |= y.max(axis=1) + transform.shift > 1000 * (history.max() + transform.shift)
+    return _Futures(z, y, outside, draws, probabilities, start.warnings)
+
+
+def _runs_away(solution: Solution, futures: _Futures) -> Array:
+    design, noise = (
+        solution.problem.design,
+        solution.problem.parameters.largest_noise(futures.draws),
+    )
+    wild, shift = doubts.runs_away(futures.z, design.z, 4 * noise), design.transform.shift
+    if tr.exponent(design.transform) != 1:  # a tame z can still have a wild inverse
+        wild |= futures.y.max(axis=1) + shift > 1000 * (design.observations.y.max() + shift)
+    return wild
+
+
+def forecast(solution: Solution, rows: Rows, size: int, shocks: str, seed: int) -> Forecast:
+    problem, params = solution.problem, solution.record.params
+    _, y, outside, draws, probabilities, on_start = futures = _simulate(
+        solution, rows, size, shocks, seed
+    )
+    history, wild = problem.design.observations.y, _runs_away(solution, futures)
     exploded, left = int(wild.sum()), int(outside.any(axis=1).sum())
     regimes = None
     if probabilities:
@@ -152,10 +177,34 @@ def forecast(solution: Solution, rows: Rows, size: int, shocks: str, seed: int) 
         *doubts.explosive_forecast(problem, draws, rows, y, exploded / size),
         *doubts.left_domain(problem, left / size),
         *doubts.wild_start(problem, params),
-        *doubts.difference_slips(design),
-        *start.warnings,
+        *doubts.difference_slips(problem.design),
+        *on_start,
     )
     return Forecast(y, rows.dates, history, title(problem.model), regimes, exploded, left, trouble)
+
+
+def mixed(
+    parts: Sequence[tuple[Solution, Rows, float]], size: int, shocks: str, seed: int, source: str
+) -> Forecast:
+    """Each solution simulates only its share of the paths. The first speaks for the data."""
+    sizes = np.diff(np.round(size * np.cumsum([0] + [share for *_, share in parts])).astype(int))
+    each = [
+        (solution, _simulate(solution, rows, own, shocks, [seed, i]))
+        for i, ((solution, rows, _), own) in enumerate(zip(parts, sizes.tolist(), strict=True))
+        if own
+    ]
+    y = np.random.default_rng(seed).permutation(np.concatenate([f.y for _, f in each]))
+    wild = [int(_runs_away(*pair).sum()) for pair in each]
+    (first, rows, _), (worst, futures) = parts[0], each[int(np.argmax(wild))]
+    trouble = (
+        *doubts.explosive_forecast(worst.problem, futures.draws, rows, y, sum(wild) / size),
+        *doubts.outliers_in_fit(first.problem, first.record.params),
+        *doubts.wild_start(first.problem, first.record.params),
+        *each[-1][1].warnings,
+    )
+    left = sum(int(f.outside.any(axis=1).sum()) for _, f in each)
+    history = first.problem.design.observations.y
+    return Forecast(y, rows.dates, history, source, None, sum(wild), left, trouble)
 
 
 def at_least(least: float, forecast: Forecast) -> Forecast:

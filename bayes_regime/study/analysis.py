@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from bayes_regime.arrays import Seed
-from bayes_regime.checks import listing, one_of, seed_from
+from bayes_regime.checks import one_of, seed_from
 from bayes_regime.core.estimation import usual_settings
 from bayes_regime.core.family import title
 from bayes_regime.core.problem import pose
@@ -26,30 +24,27 @@ from bayes_regime.results import display
 from bayes_regime.results.fit import Fit
 from bayes_regime.results.forecast import Forecast, at_least, pooled
 from bayes_regime.results.forecast import forecast as forecast_from
-from bayes_regime.series.calendar import show_date
-from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations, observe
 from bayes_regime.series.transform import Transform
 from bayes_regime.study import choices, recipe, report, verdict
-from bayes_regime.study.backtest import LINEAR, Backtest, Plan, run_backtest
+from bayes_regime.study.auto import AUTO, auto_forecast, least
+from bayes_regime.study.backtest import LINEAR, Backtest, run_backtest
+from bayes_regime.study.brief import (
+    FULL_STUDY,
+    Brief,
+    backtest_plan,
+    held_out,
+    is_full,
+    set_aside,
+    studied,
+)
 from bayes_regime.study.candidates import FAILURES, reason
 from bayes_regime.study.choices import Step
 from bayes_regime.study.comparison import compare, rank
+from bayes_regime.study.trends import structural_candidates
+from bayes_regime.tvp.options import is_structural
 
-_LEAST_ROWS = 30
 _PATHS = 4000
-
-
-@dataclass(frozen=True)
-class Brief:
-    """What was asked for."""
-
-    horizon: int
-    method: Any
-    seed: int
-    shocks: Any = "resampled"
-    n_jobs: int | None = None
-    progressbar: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +56,7 @@ class Analysis(display.Printable):
     forecast
         From the best model or combination.
     fits
-        The finalists by name, fitted on all the rows.
+        The finalists by name, fitted on all the rows. The mixture ``"auto"`` has no single fit.
     comparison
         The finalists and the baselines: `compare`'s columns, the backtest's scores, and each
         model's ``weight`` in the forecast.
@@ -70,7 +65,7 @@ class Analysis(display.Printable):
     selection
         Every candidate that was tried, as `select` scores it within its family.
     backtest
-        The `Backtest` behind the scores.
+        The `Backtest` behind the scores; None if the series is too short for one.
     answer
         The conclusion, in plain sentences.
     """
@@ -80,7 +75,7 @@ class Analysis(display.Printable):
     comparison: pd.DataFrame
     steps: pd.DataFrame
     selection: pd.DataFrame
-    backtest: Backtest
+    backtest: Backtest | None
     answer: tuple[str, ...]
     _observations: Observations
     _brief: Brief
@@ -92,7 +87,10 @@ class Analysis(display.Printable):
     def to_recipe(self, path: str | os.PathLike[str]) -> None:
         """Write a recipe that makes this forecast again, and its data in a CSV beside it."""
         weights = self.comparison["weight"].dropna()
-        chosen = {name: (self.fits[name].model, w) for name, w in weights.items() if w > 0}
+        chosen = {
+            name: (self.fits[name].model if name in self.fits else AUTO, weight)
+            for name, weight in weights[weights > 0].items()
+        }
         options = {
             key: getattr(self._brief, key) for key in ("horizon", "method", "seed", "shocks")
         }
@@ -118,9 +116,11 @@ def analyze(
 
     The last fifth of the rows is set aside. On the rest it chooses the transform and the
     seasonality, tests for nonlinearity, and picks a linear AR, an MSAR, a SETAR and a TVP by AICc.
-    Those finalists are backtested on the rows set aside, then fitted on all the rows. The forecast
-    is an equal mixture of those that the backtest does not show to be clearly worse. ``exog`` must
-    run through the horizon. A count, or a volume that touches zero, is never forecast below zero.
+    Those finalists are backtested on the rows set aside, beside the mixture of trend models that
+    `forecast_many` calls ``"auto"``, then fitted on all the rows. The forecast pools that mixture
+    with the finalists that are not clearly worse. From 7 to 29 values the mixture forecasts alone,
+    and the answer says what could not be checked. ``exog`` must run through the horizon. A count,
+    or a volume that touches zero, is never forecast below zero.
 
     >>> import bayes_regime as br
     >>> study = br.analyze(br.datasets.load("nile")["flow"], horizon=3, method="mle", random_seed=1)
@@ -134,36 +134,82 @@ def analyze(
         one_of("method", method, ("bayes", "mle")),
     )
     brief = Brief(horizon, method, seed_from(random_seed), "resampled", n_jobs, progressbar)
-    observations, steps = _studied(observe(y, exog), brief)
-    training, step = _set_aside(observations)
+    observations, steps = studied(observe(y, exog), brief)
+    if not is_full(observations):
+        return _short_study(observations, steps, brief)
+    training, step = set_aside(observations)
     y = observations.y
     shift = None if y.min() < 0 else 0.0 if y.min() > 0 else float(y[y > 0].min())
     base = choices.groundwork(training, shift=shift, shrinks=method == "bayes")
     steps += [step, *base.steps, *choices.nonlinearity(training, base)]
-    finalists, selection, picks = _finalists(
-        choices.candidates(base, shrinks=method == "bayes"), training, "aicc", brief
-    )
+    families = choices.candidates(base, shrinks=method == "bayes")
+    families["TVP"] |= _trends(training, base.linear.transform)
+    finalists, selection, picks = _finalists(families, training, "aicc", brief)
     linear, why = choices.linear_finalist(base, method)
     steps += [Step(LINEAR, title(linear), why), *picks]
-    return _conclude(observations, {LINEAR: linear} | finalists, selection, steps, None, brief)
+    weights = None
+    if choices.possible_seasons(observations) and not choices.possible_seasons(training):
+        why = (
+            "It shows only with the rows that were set aside, so the finalists lack it, and the "
+            f"forecast is that of {AUTO!r}, which weighs the evidence for it on all the rows."
+        )
+        steps, weights = [*steps, Step(verdict.UNCHECKED, "the season", why)], {AUTO: 1.0}
+    models = {LINEAR: linear, **finalists, AUTO: AUTO}
+    return _conclude(observations, models, selection, steps, weights, brief)
+
+
+def _trends(observations: Observations, transform: Transform | None) -> dict[str, Any]:
+    """The mixture's candidates that have a slope or a season, and bend y as ``transform`` does."""
+    try:
+        models = structural_candidates(observations).values()
+    except InputError:
+        return {}
+    bend = (transform or Transform()).boxcox
+    alike = [model for model in models if (model.transform or Transform()).boxcox == bend]
+    return {title(model): model for model in alike if is_structural(model)}
+
+
+def _short_study(observations: Observations, steps: list[Step], brief: Brief) -> Analysis:
+    """The mixture, with one of its models fitted to look at. Priors stand in for the choices."""
+    y, period = observations.y, observations.calendar.seasonal_period
+    brief = replace(brief, shocks="model")  # there are too few residuals to resample
+    why = (
+        f"With {y.count()} values, fewer than {FULL_STUDY}, tests and criteria say little, so the "
+        "forecast leans on priors that suit business series."
+    )
+    steps.append(Step(verdict.UNCHECKED, "regimes, lags and the choice of a transform", why))
+    if period and not choices.possible_seasons(observations):
+        why = f"That takes two cycles, or {2 * period} rows. The forecast has none."
+        steps.append(Step(verdict.UNCHECKED, "a season", why))
+    models: dict[str, Any] = {AUTO: AUTO}
+    for model in _trends(choices.informative(observations), None).values():
+        models = {"TVP": model} | models if model.trend == "damped" else models
+    return _conclude(observations, models, pd.DataFrame(), steps, {AUTO: 1.0}, brief)
 
 
 def study_candidates(
-    models: Mapping[str, Model[Any]],
+    models: Mapping[str, Any],
     weights: Mapping[str, float] | None,
     choose: str,
     observations: Observations,
     brief: Brief,
 ) -> Analysis:
     """A recipe's study. Without ``weights``, ``choose`` is a criterion or ``"backtest"``."""
-    observations, steps = _studied(observations, brief)
-    training, step = _set_aside(observations)
+    observations, steps = studied(observations, brief)
+    training, step = set_aside(observations)
     families: dict[str, dict[str, Model[Any]]] = {}
+    mixtures = {name: model for name, model in models.items() if model == AUTO}
     for name, model in models.items():
-        families.setdefault(type(model).__name__, {})[name] = model
+        if name not in mixtures:
+            families.setdefault(type(model).__name__, {})[name] = model
     if choose == "backtest" and weights is None:
         finalists, selection, picks = _finalists(families, training, "aicc", brief)
-        return _conclude(observations, finalists, selection, [*steps, step, *picks], None, brief)
+        steps += [step, *picks]
+        return _conclude(observations, finalists | mixtures, selection, steps, None, brief)
+    if mixtures and weights is None:
+        raise InputError(
+            f'The mixture "{AUTO}" has no {choose}. Give weights, or choose = "backtest".'
+        )
     step = step._replace(
         reason="The choice below was made with these rows too, so their scores flatter it."
     )
@@ -182,58 +228,6 @@ def study_candidates(
         {name: 1.0},
         brief,
     )
-
-
-def _studied(observations: Observations, brief: Brief) -> tuple[Observations, list[Step]]:
-    """Up to the last known value, after refusing what would otherwise fail only at the end."""
-    known = np.flatnonzero(observations.y.notna())
-    if len(known) < _LEAST_ROWS:
-        raise InputError(
-            f"A study needs a minimum of {_LEAST_ROWS} values; the series has {len(known)}."
-        )
-    observations = observations.head(known[-1] + 1)
-    Design(observations, Transform()).future(brief.horizon)
-    announce(observations.doubts, stacklevel=4)
-    steps = []
-    for name in observations.exog:
-        observations, step = _from_the_start_of(name, observations)
-        steps += step
-    return observations, steps
-
-
-def _from_the_start_of(name: str, observations: Observations) -> tuple[Observations, list[Step]]:
-    """The rows since a regressor began; or, if those are too few, all of them without it."""
-    y, exog, ordinals = observations.y, observations.exog, observations.ordinals
-    first = int(np.searchsorted(ordinals, exog[name].first_valid_index()))
-    if not first:
-        return observations, []
-    if y.iloc[first:].count() < _LEAST_ROWS:
-        why = f"It is known on only {len(y) - first} rows, and a study needs {_LEAST_ROWS}."
-        step = Step(verdict.REGRESSOR, f"{name} is left out", why)
-        return replace(observations, exog=exog.drop(columns=name)), [step]
-    decision = f"the study starts at {show_date(y.index[first])}"
-    step = Step(verdict.REGRESSOR, decision, f"{name} is not known before then.")
-    return replace(observations, y=y.iloc[first:], ordinals=ordinals[first:]), [step]
-
-
-def _least(y: pd.Series) -> float:
-    """Zero for what cannot go below it: a count, or a volume that touches zero."""
-    natural = y.min() == 0 or (y.min() > 0 and (y.dropna() % 1 == 0).all())
-    return 0.0 if natural else -np.inf
-
-
-def _held_out(observations: Observations) -> int:
-    return min(len(observations.y) // 5, 240)
-
-
-def _set_aside(observations: Observations) -> tuple[Observations, Step]:
-    y, rows = observations.y, _held_out(observations)
-    decision = f"the last {rows} rows, from {show_date(y.index[-rows])}"
-    why = "Every choice below is made without them, so that the backtest on them is honest."
-    training = choices.informative(observations.head(len(y) - rows))
-    if late := [name for name in observations.exog if name not in training.exog]:
-        why += f" These vary only in them, and so played no part in a choice: {listing(late)}."
-    return training, Step("Hold-out", decision, why)
 
 
 def _finalists(
@@ -258,21 +252,26 @@ def _finalists(
             Step(family, str(table.index[0]), why + (f"; {failed} failed." if failed else "."))
         )
     if not tables:
-        raise InputError(steps[0].reason)
+        raise InputError(steps[0].reason if steps else f'Give a candidate beside "{AUTO}".')
     return finalists, pd.concat(tables, names=["family", "candidate"]), steps
 
 
 def _conclude(
     observations: Observations,
-    finalists: dict[str, Model[Any]],
+    finalists: Mapping[str, Any],
     selection: pd.DataFrame,
     steps: list[Step],
     weights: Mapping[str, float] | None,
     brief: Brief,
 ) -> Analysis:
-    test = run_backtest(
-        finalists, observations, _plan(observations, brief), brief.n_jobs, brief.progressbar
-    )
+    plan, test = backtest_plan(observations, brief), None
+    if plan:
+        tested = finalists if weights is None or is_full(observations) else weights
+        models = {name: finalists[name] for name in tested}
+        test = run_backtest(models, observations, plan, brief.n_jobs, brief.progressbar)
+    else:
+        why = "The series is too short to spare rows for a backtest."
+        steps.append(Step(verdict.UNCHECKED, "accuracy out of sample", why))
     tasks = [(model, observations, brief) for model in finalists.values()]
     results = run_all(
         _fit_and_forecast, tasks, n_jobs=None, label="Finalists", progressbar=brief.progressbar
@@ -281,22 +280,28 @@ def _conclude(
     for name, result in zip(finalists, results, strict=True):
         if isinstance(result, str):
             steps.append(Step(name, "failed on all the rows", result))
+        elif isinstance(result[0], str):
+            steps.append(
+                Step(AUTO, result[0], "A mixture of trend models, weighed on all the rows.")
+            )
+            forecasts[name] = result[1]
         else:
             fits[name], forecasts[name] = result
-    if not fits:
+    if not forecasts:
         raise InputError(f"No finalist could forecast the series. {steps[-1].reason}")
-    scores = test.scores(by="model")
+    scores = test.scores(by="model").drop(columns="n") if test else pd.DataFrame(columns=["crps"])
     if weights is None:
-        weights, step = verdict.combination(scores["crps"], forecasts)
+        windows = held_out(observations) / plan.horizon if plan else 0
+        weights, step = verdict.combination(scores["crps"], forecasts, windows)
         steps.append(step)
-    shares = pd.Series(weights, dtype=float).reindex(list(fits), fill_value=0.0)
+    shares = pd.Series(weights, dtype=float).reindex(list(forecasts), fill_value=0.0)
     if not shares.any():
         raise InputError(f"No chosen model could forecast the series. {steps[-1].reason}")
     shares /= shares.sum()
     forecast = pooled(forecasts, shares[shares > 0], brief.seed)
-    comparison = compare(fits).join(scores.drop(columns="n"), how="outer").assign(weight=shares)
-    comparison = comparison.reindex(list(dict.fromkeys([*fits, *scores.index])))
-    if forecast.draws.min() == _least(observations.y):
+    names = list(dict.fromkeys([*forecasts, *scores.index]))
+    comparison = _in_sample(fits).reindex(names).join(scores).assign(weight=shares)
+    if forecast.draws.min() == least(observations.y):
         why = "The series is a count or a volume, so paths that would go negative are set to zero."
         steps.append(Step("Lower bound", "zero", why))
     answer = verdict.answer(observations.y, forecast, fits, shares, test, steps)
@@ -305,31 +310,26 @@ def _conclude(
     return Analysis(forecast, fits, comparison, table, selection, test, answer, observations, brief)
 
 
-def _plan(observations: Observations, brief: Brief) -> Plan:
-    """Up to a dozen origins. Sampling is done once, and the MLE at every fourth."""
-    rows, held = len(observations.y), _held_out(observations)
-    horizon = min(brief.horizon, held // 2)
-    origins = range(rows - held, rows - horizon + 1, math.ceil((held - horizon + 1) / 12))
-    refit_every = len(origins) if brief.method == "bayes" else 4
-    return Plan(
-        origins,
-        horizon,
-        refit_every,
-        brief.method,
-        brief.shocks,
-        brief.seed,
-        _least(observations.y),
-    )
+def _in_sample(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Empty where the rows are too few for the MLEs that the criteria need."""
+    try:
+        return compare(fits)
+    except InputError:
+        return pd.DataFrame()
 
 
 def _fit_and_forecast(
-    model: Model[Any], observations: Observations, brief: Brief
-) -> tuple[Fit, Forecast] | str:
-    settings = replace(usual_settings(model, brief.method), draws=1000)
+    model: Any, observations: Observations, brief: Brief
+) -> tuple[Any, Forecast] | str:
+    """The fit, or for the mixture its description; and the forecast."""
     try:
+        if model == AUTO:
+            options = {"shocks": brief.shocks, "paths": _PATHS}
+            return auto_forecast(observations, brief.horizon, brief.seed, **options)[::-1]
+        settings = replace(usual_settings(model, brief.method), draws=1000)
         solution = solve(pose(model, observations), settings, brief.seed)
         rows = solution.problem.design.future(brief.horizon)
         forecast = forecast_from(solution, rows, _PATHS, brief.shocks, brief.seed)
-        return solution.as_fit(), at_least(_least(observations.y), forecast)
+        return solution.as_fit(), at_least(least(observations.y), forecast)
     except FAILURES as error:
         return reason(error)

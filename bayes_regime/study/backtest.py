@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -24,9 +24,10 @@ from bayes_regime.results import display
 from bayes_regime.results.forecast import Forecast, at_least
 from bayes_regime.results.forecast import forecast as forecast_from
 from bayes_regime.series.calendar import show_dates
-from bayes_regime.series.design import Rows
+from bayes_regime.series.design import Design, Rows
 from bayes_regime.series.observations import Observations, observe
 from bayes_regime.study import scores
+from bayes_regime.study.auto import Mixture, mixture
 from bayes_regime.study.candidates import FAILURES, named_models, reason
 from bayes_regime.study.choices import informative, linear_baseline
 
@@ -251,7 +252,7 @@ class Plan:
 
 
 def run_backtest(
-    models: dict[str, Model[Any]],
+    models: Mapping[str, Model[Any] | str],
     observations: Observations,
     plan: Plan,
     n_jobs: int | None,
@@ -287,14 +288,14 @@ def run_backtest(
 
 
 def _block(
-    model: Model[Any], observations: Observations, origins: range, plan: Plan
+    model: Model[Any] | str, observations: Observations, origins: range, plan: Plan
 ) -> tuple[dict[int, Outcome], list[Doubt]]:
     """One estimation, and the forecasts from each origin that it serves."""
     # A forecast needs far fewer draws than a table of parameters does.
     settings = Settings("bayes", 400, 300, 2) if plan.method == "bayes" else Settings(draws=500)
     outcomes: dict[int, Outcome] = {}
     doubts: list[Doubt] = []
-    fit: Solution | None = None
+    fit: Solution | Mixture | None = None
     idle: list[str] = []
     for rows in origins:
         seed = int(np.random.default_rng([plan.seed, rows]).integers(2**62))
@@ -305,10 +306,17 @@ def _block(
                 fit = fit.through(seen)
             else:
                 fit = None  # so that after a failure the next origin estimates again
-                fit = solve(pose(model, seen), settings, seed)
-                doubts += [(rows, doubt) for doubt in (*_left_out(idle), *fit.warnings)]
-            ahead = _ahead(fit, observations.head(rows + plan.horizon), plan.horizon)
-            forecast = at_least(plan.least, forecast_from(fit, ahead, PATHS, plan.shocks, seed))
+                if isinstance(model, str):
+                    fit = mixture(seen, seed)
+                else:
+                    fit = solve(pose(model, seen), settings, seed)
+                doubts += [(rows, d) for d in (*_left_out(idle), *getattr(fit, "warnings", ()))]
+            ahead = partial(_ahead, observations.head(rows + plan.horizon), plan.horizon)
+            if isinstance(fit, Mixture):
+                forecast = fit.forecast(ahead, PATHS, plan.shocks, seed)
+            else:
+                forecast = forecast_from(fit, ahead(fit.problem.design), PATHS, plan.shocks, seed)
+            forecast = at_least(plan.least, forecast)
             outcomes[rows] = forecast.draws.to_numpy()
             doubts += [(rows, doubt) for doubt in forecast.warnings]
         except FAILURES as error:
@@ -321,9 +329,8 @@ def _left_out(names: list[str]) -> list[RegimeWarning]:
     return [RegimeWarning(text)] * bool(names)
 
 
-def _ahead(fit: Solution, observations: Observations, horizon: int) -> Rows:
+def _ahead(observations: Observations, horizon: int, design: Design) -> Rows:
     """The rows that came next, which are not the calendar's next where one was a holiday."""
-    design = fit.problem.design
     observations = replace(observations, exog=observations.exog[design.observations.exog.columns])
     rows = replace(design, observations=observations).rows[-horizon:]
     if (missing := np.isnan(rows.regressors).any(axis=1)).any():

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime import stats
-from bayes_regime.core.prepare import choose_differences, cointegrated, prepare
+from bayes_regime.core.prepare import auto_seasonal, choose_differences, cointegrated, prepare
 from bayes_regime.errors import InputError
 from bayes_regime.inference.priors import Prior
 from bayes_regime.model import Model
 from bayes_regime.msar.model import MSAR
 from bayes_regime.series import transform as tr
 from bayes_regime.series.observations import Observations
+from bayes_regime.series.seasons import Seasons
 from bayes_regime.setar.model import SETAR
 from bayes_regime.study.candidates import named_models
 from bayes_regime.study.comparison import rank
@@ -47,6 +48,24 @@ def informative(observations: Observations) -> Observations:
     return replace(observations, exog=exog.loc[:, ~late]) if late.any() else observations
 
 
+def possible_seasons(observations: Observations) -> Any:
+    """What ``"auto"`` finds, but with the calendar's short cycle once it has been seen twice."""
+    period = observations.calendar.seasonal_period
+    twice = period and len(observations.y) >= 2 * period
+    return auto_seasonal(observations) or (period if twice else None)
+
+
+def _roomy_seasons(observations: Observations) -> Any:
+    """`possible_seasons`, if the known rows leave enough over to fit them by least squares."""
+    seasonal = possible_seasons(observations)
+    return seasonal if observations.y.count() >= Seasons.given(seasonal).size + 12 else None
+
+
+def seasons_in_words(seasonal: Any) -> str:
+    periods = [f"{period:g}" for period in np.atleast_1d(seasonal)]
+    return f"period{'s' * (len(periods) > 1)} {' and '.join(periods)}"
+
+
 def linear_baseline(observations: Observations) -> MSAR:
     return groundwork(observations, shift=None).linear
 
@@ -58,13 +77,13 @@ def groundwork(
 
     With ``shrinks`` the fits will be Bayesian, and priors can stand in for selection.
     """
-    y, period = observations.y, observations.calendar.seasonal_period
+    y, period = observations.y, _roomy_seasons(observations)
     unbent = tr.Transform(), Step("Box-Cox", "none", "Some values are negative.")
     bent, bending = unbent if shift is None else _bend(observations, shift)
     transform, differencing = _differences(observations, bent)
     diff = int(transform.diff)
     plain = MSAR(regimes=1, form="intercept", transform=_unless_plain(transform))
-    seasons = [None, period] if period and y.count() >= 3 * period else [None]
+    seasons = [None, period] if period else [None]
     longest = max(min(12, y.count() // 10), 1)
     while (
         longest > 1
@@ -95,7 +114,7 @@ def groundwork(
         if shrinks and not linear.seasonal:
             linear = replace(linear, seasonal=period)
             why += " They are weak at most, and are kept only because their prior shrinks them."
-    seasonality = Step("Seasonality", f"period {period}" if linear.seasonal else "none", why)
+    seasonality = Step("Seasonality", seasons_in_words(period) if linear.seasonal else "none", why)
     return Groundwork(linear, longest, (bending, differencing, seasonality))
 
 
@@ -127,7 +146,7 @@ def _fading(order: int) -> dict[str, Prior]:
 def _probe(observations: Observations, transforms: dict[Any, tr.Transform]) -> pd.Series:
     """A short linear AR's log-likelihood under each, with seasons and regressors; best first."""
     complete = observations.y.rolling(4).count().eq(4).sum()
-    model = MSAR(regimes=1, order=min(2, complete // 10), seasonal="auto")
+    model = MSAR(regimes=1, order=min(2, complete // 10), seasonal=_roomy_seasons(observations))
     models = {key: replace(model, transform=value) for key, value in transforms.items()}
     return rank(models, observations)["loglik"].dropna()
 
@@ -171,7 +190,7 @@ def _differences(observations: Observations, bent: tr.Transform) -> tuple[tr.Tra
 
 def adjusted(observations: Observations, transform: tr.Transform | None) -> pd.Series:
     """The transformed series less its seasons and regressors, which would pass for nonlinearity."""
-    design = prepare(observations, transform, "auto")
+    design = prepare(observations, transform, _roomy_seasons(observations))
     x = np.column_stack([np.ones(len(design.z)), design.rows.regressors, design.rows.season])
     known = np.isfinite(design.z + x.sum(axis=1))
     x = x / np.maximum(np.abs(x[known]).max(axis=0), 1e-300)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.checks import listing, one_of, seed_from
+from bayes_regime.core.solution import announce
 from bayes_regime.errors import InputError
 from bayes_regime.files import as_csv, write_text
 from bayes_regime.results.display import table_text, warning_lines, wrapped
@@ -21,7 +22,9 @@ from bayes_regime.results.regimes import RegimeFit
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations, observe
 from bayes_regime.series.transform import Transform
-from bayes_regime.study.analysis import Analysis, Brief, study_candidates
+from bayes_regime.study.analysis import Analysis, study_candidates
+from bayes_regime.study.auto import AUTO, auto_forecast
+from bayes_regime.study.brief import Brief
 from bayes_regime.study.many import ManyForecasts, forecast_many
 from bayes_regime.study.recipe import Recipe, data_file
 from bayes_regime.study.report import labelled
@@ -51,6 +54,10 @@ def run_recipe(recipe: Recipe, n_jobs: int | None, taken: Iterable[str]) -> Outc
         study = study_candidates(recipe.models, recipe.weights, recipe.choose, observations, brief)
         return _heading(recipe) + of_study(study, taken)
     (model,) = recipe.models.values()
+    if model == AUTO:
+        forecast, chosen = auto_forecast(observations, recipe.horizon, seed, shocks=recipe.shocks)
+        announce((*observations.doubts, *forecast.warnings), stacklevel=2)
+        return _heading(recipe) + _notes([f"Chosen: {chosen}"]) + _of_forecast(forecast)
     # Missing regressors are reported before the fit, which may be long.
     ahead = Design(observations, Transform()).future(recipe.horizon)
     cores = joblib.effective_n_jobs(n_jobs) if n_jobs else n_jobs
@@ -132,7 +139,7 @@ def of_study(study: Analysis, taken: Iterable[str]) -> Outcome:
         while f"fit_{stem}.nc" in files:
             stem += "_again"
         files[f"fit_{stem}.nc"] = fit.save
-        if fit.method == "bayes":
+        if fit.method == "bayes" and "aic" in study.comparison:  # else there is no MLE
             files[f"fit_{stem}_mle.nc"] = solution_of(fit).mle.as_fit().save
     steps = _lines(labelled(step.step, step.decision) for step in study.steps.itertuples())
     return _notes(study._observations.notes) + steps + Outcome([str(study)], files)

@@ -1,4 +1,4 @@
-"""One model on many series."""
+"""One model on many series, or for each a mixture of its own."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,13 +10,19 @@ import pandas as pd
 
 from bayes_regime.arrays import Seed
 from bayes_regime.checks import number, one_of, seed_from, several
-from bayes_regime.errors import ConvergenceWarning
+from bayes_regime.errors import ConvergenceWarning, RegimeWarning
 from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.model import Model
 from bayes_regime.results import display
+from bayes_regime.results.forecast import Forecast
+from bayes_regime.series.observations import observe
+from bayes_regime.study.auto import AUTO, auto_forecast
 from bayes_regime.study.candidates import FAILURES, named_models, reason
 from bayes_regime.study.members import Member, split
+
+_PATHS = 2000
+_Outcome = tuple[Forecast, tuple[RegimeWarning, ...], dict[str, str]]  # the last: more columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +34,7 @@ class ManyForecasts(display.Printable):
     forecasts
         A row for each ``unique_id`` and future date ``ds``: the ``step``, the columns of
         `Forecast.summary`, any quantiles, whether the fit ``converged``, and the kinds of its
-        ``warnings``.
+        ``warnings``. With ``"auto"``, ``model`` says what was chosen.
     failures
         The ``unique_id`` and ``reason`` of each series that has no forecast.
     """
@@ -57,7 +63,7 @@ class ManyForecasts(display.Printable):
 class _Request:
     """What is asked of every series."""
 
-    model: Model[Any]
+    model: Any
     horizon: int
     method: Any
     shocks: Any
@@ -66,7 +72,7 @@ class _Request:
 
 
 def forecast_many(
-    model: Model[Any],
+    model: Model[Any] | Literal["auto"],
     data: Any,
     *,
     horizon: int,
@@ -86,6 +92,10 @@ def forecast_many(
 
     Parameters
     ----------
+    model
+        A model, or ``"auto"``: for each series, a mixture of levels and trends under up to three
+        transforms, with drifting seasons and regimes where it shows them. That needs 7 values,
+        carries the uncertainty in the parameters, and ignores ``method``.
     data
         A pandas, polars, PyArrow or xarray table. It has a column for each series, or is long,
         with columns ``unique_id``, ``ds`` and ``y``.
@@ -104,8 +114,14 @@ def forecast_many(
     >>> many = br.forecast_many(br.MSAR(regimes=1, order=2), data, horizon=4, random_seed=1)
     >>> len(many.forecasts), len(many.failures)
     (8, 0)
+    >>> many = br.forecast_many("auto", data, horizon=4, quantiles=[0.1], random_seed=1)
+    >>> many.forecasts.columns[-4:].tolist()
+    ['q0.1', 'converged', 'warnings', 'model']
     """
-    named_models([model])
+    if isinstance(model, str):
+        one_of("model, unless it is one such as br.TVP(),", model, (AUTO,))
+    else:
+        named_models([model])
     levels = [number("each of quantiles", level, 0, 1) for level in several(quantiles)]
     request = _Request(
         model,
@@ -121,6 +137,7 @@ def forecast_many(
     failed = np.array([isinstance(result, str) for result in results], bool)
     ids = _as_given([member.name for member in members])
     columns = ["ds", "step", "median", *request.quantiles, "converged", "warnings"]
+    columns += ["model"] * (model == AUTO)
     tables = list(compress(results, ~failed)) or [pd.DataFrame(columns=columns)]
     forecasts = pd.concat(tables, ignore_index=True)
     forecasts.insert(0, "unique_id", ids[~failed].repeat(request.horizon).reset_index(drop=True))
@@ -136,16 +153,29 @@ def _as_given(names: list[Any]) -> pd.Series:
 def _forecast_one(request: _Request, member: Member) -> pd.DataFrame | str:
     rng = np.random.default_rng([request.seed, *str(member.name).encode()])
     try:
-        fit = request.model.fit(
-            *member.data(), method=request.method, cores=1, random_seed=rng, progressbar=False
-        )
-        forecast = fit.forecast(request.horizon, draws=2000, shocks=request.shocks, random_seed=rng)
+        forecast, doubts, chosen = (_auto if request.model == AUTO else _fit)(request, member, rng)
     except FAILURES as error:
         return reason(error)
-    quantiles = {name: forecast.quantile(level) for name, level in request.quantiles.items()}
-    table = forecast.summary().assign(**quantiles).rename_axis("ds").reset_index()
-    table.insert(1, "step", np.arange(request.horizon) + 1)
-    kinds = dict.fromkeys(type(warning) for warning in (*fit.warnings, *forecast.warnings))
-    return table.assign(
-        converged=ConvergenceWarning not in kinds, warnings=", ".join(k.__name__ for k in kinds)
+    summary, levels = forecast.summary(), forecast.quantile(list(request.quantiles.values()))
+    kinds = dict.fromkeys(type(warning) for warning in (*doubts, *forecast.warnings))
+    columns = {"ds": summary.index, "step": np.arange(request.horizon) + 1}
+    columns |= zip(summary, summary.to_numpy().T, strict=True)
+    columns |= zip(request.quantiles, levels.to_numpy().T, strict=True)
+    columns["converged"] = ConvergenceWarning not in kinds
+    return pd.DataFrame(columns | {"warnings": ", ".join(k.__name__ for k in kinds)} | chosen)
+
+
+def _fit(request: _Request, member: Member, rng: np.random.Generator) -> _Outcome:
+    fit = request.model.fit(
+        *member.data(), method=request.method, cores=1, random_seed=rng, progressbar=False
     )
+    forecast = fit.forecast(request.horizon, draws=_PATHS, shocks=request.shocks, random_seed=rng)
+    return forecast, fit.warnings, {}
+
+
+def _auto(request: _Request, member: Member, rng: np.random.Generator) -> _Outcome:
+    observations = observe(*member.data())
+    forecast, chosen = auto_forecast(
+        observations, request.horizon, seed_from(rng), shocks=request.shocks, paths=_PATHS
+    )
+    return forecast, observations.doubts, {"model": chosen}

@@ -17,8 +17,8 @@ from bayes_regime.families import FAMILIES
 from bayes_regime.files import as_csv, write_text
 from bayes_regime.inference.priors import frozen_numbers
 from bayes_regime.limits import MAX_HORIZON, whole_number
-from bayes_regime.model import Model
 from bayes_regime.series.observations import Observations
+from bayes_regime.study.auto import AUTO
 from bayes_regime.study.candidates import named_models
 from bayes_regime.study.source import READING, Source
 
@@ -30,7 +30,7 @@ _DATA_KEYS = ("dataset", "file", "column", "exog", "start", "end", *READING)
 @dataclass(frozen=True)
 class Recipe:
     source: Source
-    models: dict[str, Model[Any]]
+    models: dict[str, Any]  # each a model, or "auto"
     is_study: bool  # it lists candidates
     weights: dict[str, float] | None
     title: str
@@ -102,15 +102,17 @@ def _source(data: Mapping[str, Any], folder: Path) -> Source:
     )
 
 
-def _models(entries: Any) -> tuple[dict[str, Model[Any]], dict[str, float] | None]:
+def _models(entries: Any) -> tuple[dict[str, Any], dict[str, float] | None]:
     if not isinstance(entries, list):
         raise InputError("Write each candidate as a [[candidates]] table, with double brackets.")
     specs = [dict(table("a model", entry)) for entry in entries]
     given = [(spec.pop("name", None), spec.pop("weight", None)) for spec in specs]
-    titled = named_models([from_spec(spec, FAMILIES) for spec in specs])
+    titled = _titled(specs)
     names = [str(name or title) for (name, _), title in zip(given, titled, strict=True)]
     if len(set(names)) < len(names):
         raise InputError("Two candidates have the same name.")
+    if any((name == AUTO) != (m == AUTO) for name, m in zip(names, titled.values(), strict=True)):
+        raise InputError(f'The name "{AUTO}" is for family = "{AUTO}", which takes no other.')
     models = dict(zip(names, titled.values(), strict=True))
     if all(weight is None for _, weight in given):
         return models, None
@@ -118,9 +120,20 @@ def _models(entries: Any) -> tuple[dict[str, Model[Any]], dict[str, float] | Non
     return models, dict(zip(names, weights, strict=True))
 
 
+def _titled(specs: list[dict[str, Any]]) -> dict[str, Any]:
+    mixtures = [i for i, spec in enumerate(specs) if str(spec.get("family")).lower() == AUTO]
+    if len(mixtures) > 1 or any(len(specs[i]) > 1 for i in mixtures):
+        raise InputError(f'family = "{AUTO}" takes no options, and can be given only once.')
+    models = [from_spec(spec, FAMILIES) for i, spec in enumerate(specs) if i not in mixtures]
+    titled: list[Any] = list(named_models(models).items()) if models or not mixtures else []
+    for i in mixtures:
+        titled.insert(i, (AUTO, AUTO))
+    return dict(titled)
+
+
 def write(
     path: str | os.PathLike[str],
-    chosen: Mapping[str, tuple[Model[Any], float]],
+    chosen: Mapping[str, tuple[Any, float]],
     observations: Observations,
     options: Mapping[str, Any],
 ) -> None:
@@ -131,7 +144,8 @@ def write(
     document = dict(options) | {
         "data": data | {"decimal": "."} | ({"timezone": zone} if zone else {}),
         "candidates": [
-            {"name": name, "weight": float(weight)} | to_spec(model)
+            {"name": name, "weight": float(weight)}
+            | ({"family": AUTO} if model == AUTO else to_spec(model))
             for name, (model, weight) in chosen.items()
         ],
     }

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayes_regime.checks import listing
 from bayes_regime.errors import BoundaryWarning
@@ -11,29 +12,47 @@ from bayes_regime.results.display import short
 from bayes_regime.results.fit import Fit
 from bayes_regime.results.forecast import Forecast
 from bayes_regime.series.calendar import show_date
+from bayes_regime.study.auto import AUTO
 from bayes_regime.study.backtest import LINEAR, Backtest
 from bayes_regime.study.choices import Step
 
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 REGRESSOR = "Late regressor"
+UNCHECKED = "Not checked"
 _CLEARLY_WORSE = 1.25
+_USUAL_SHARE, _LEAST_SHARE, _MOST_WINDOWS = 0.6, 0.1, 10
 
 
 def combination(
-    crps: pd.Series, forecasts: Mapping[str, Forecast]
+    crps: pd.Series, forecasts: Mapping[str, Forecast], windows: float
 ) -> tuple[dict[str, float], Step]:
-    """Equal weights: a short backtest can spot a bad model, but cannot rank the good ones."""
+    """A short backtest can spot a bad model, but cannot rank the good ones.
+
+    So the single models have equal weights, and it moves the share of the mixture that stands
+    beside them only as far as its ``windows``, the horizons that fit in it end to end, can justify.
+    """
     calm = [name for name, f in forecasts.items() if f.exploded < 0.02 * len(f.draws)] or list(
         forecasts
     )
-    scores = crps.reindex(calm).dropna()
-    kept = list(scores.index[scores <= _CLEARLY_WORSE * scores.min()]) or calm
+    singles = [name for name in calm if name != AUTO]
+    scores = crps.reindex(singles).dropna()
+    kept = list(scores.index[scores <= _CLEARLY_WORSE * scores.min()]) or singles
     why = (
         f"Equal weights on those with a backtest CRPS within {_CLEARLY_WORSE - 1:.0%} of the best."
     )
+    share = float(AUTO in calm)
+    if share and kept:
+        gain = np.nan_to_num(np.log(crps.reindex(kept).mean() / crps.get(AUTO, np.nan)))
+        share = special.expit(special.logit(_USUAL_SHARE) + min(windows, _MOST_WINDOWS) * gain)
+        share = float(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE).round(2))
+        why = (
+            f"The {AUTO} mixture starts with {_USUAL_SHARE:.0%} of the weight, which the backtest "
+            f"moves to {share:.0%}. For the rest: {why[0].lower()}{why[1:]}"
+        )
     if dropped := [name for name in forecasts if name not in calm]:
         why += f" Left out because over 2% of their paths explode: {listing(dropped)}."
-    return dict.fromkeys(kept, 1.0), Step("Combination", " + ".join(kept), why)
+    weights = {name: (1 - share) / len(kept) for name in kept} | ({AUTO: share} if share else {})
+    return weights, Step("Combination", " + ".join(weights), why)
 
 
 def answer(
@@ -41,7 +60,7 @@ def answer(
     forecast: Forecast,
     fits: Mapping[str, Fit],
     shares: pd.Series,
-    test: Backtest,
+    test: Backtest | None,
     steps: list[Step],
 ) -> tuple[str, ...]:
     used = list(shares.index[shares > 0])
@@ -49,7 +68,15 @@ def answer(
     sentences = [
         _outlook(y, forecast),
         f"The forecast comes from {source}.",
-        *_track_record(test, fits, used),
+        *(_track_record(test, fits, used) if test else ()),
+    ]
+    if AUTO in used:
+        held = next(step.decision for step in steps if step.step == AUTO)
+        sentences[1] += f" {AUTO!r} mixes these: {held}."
+    sentences += [
+        f"Caution: {s.decision} could not be checked. {s.reason}"
+        for s in steps
+        if s.step == UNCHECKED
     ]
     if y.min() >= 0 > forecast.quantile(0.05).min():
         sentences.append(
@@ -58,7 +85,7 @@ def answer(
         )
     sentences += [f"Caution: {s.decision}. {s.reason}" for s in steps if s.step == REGRESSOR]
     sentences += [f"Caution: {warning}" for warning in forecast.warnings[:1]]
-    for name in used:
+    for name in filter(fits.__contains__, used):
         trouble = [w for w in fits[name].warnings if not isinstance(w, BoundaryWarning)]
         sentences += [f"Caution, {name}: {warning}" for warning in trouble[:1]]
     return tuple(sentences)

@@ -178,6 +178,8 @@ class TVPFit(Fit):
             own = self._process.names[len(self._process.coefficients.names) :]
             shown = {"level": bands["intercept"]} if self.model.intercept else {}
             shown |= {part: bands[part] for part in own}
+            if design.cycles:  # the band is of the drifting effects alone
+                shown.pop("season", None)
             return component_figure(z, self.components(), shown, title(self.model))
         if kind != "overview":
             return super().plot(kind)

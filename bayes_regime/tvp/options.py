@@ -36,7 +36,7 @@ class TVPOptions(Options):
             self,
             state_sigma=True,
             **dict.fromkeys(("persistence", "state_mean"), self.dynamics == "ar1"),
-            season=self.seasonal and not self.seasonal_drift,
+            season=not self.seasonal_drift,
             sigma=True,
             slope_sigma=self.trend,
             damping=self.trend == "damped",

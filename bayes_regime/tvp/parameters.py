@@ -85,7 +85,8 @@ def _structural_space(state: Structure, linear: Linear) -> Space:
     noise = max(changes.noise(), 1e-9 * linear.spread) if len(linear.z) > 2 else linear.spread
     shares = np.full(len(state.coefficients.names), 0.2)
     shares[: linear.intercept] = 0.5
-    parameters = [] if state.seasons else season_parameter(linear)
+    fixed = linear.season.shape[1] > state.seasons
+    parameters = season_parameter(linear)[bool(state.seasons) :] if fixed else []
     parameters += _scales(state.coefficients, _columns(linear), noise, shares)
     if state.slope:
         parameters.append(_scale("slope_sigma", 0.1 * noise))

@@ -144,7 +144,7 @@ class TVPProcess(Process[TVPOptions]):
         parts = {
             "level": terms[:, :first].sum(axis=1),
             "slope": hidden.get("slope", np.zeros(len(terms))),
-            "season": hidden.get("season", self._fixed_season(mean, rows.season[at])[0]),
+            "season": hidden.get("season", 0) + self._fixed_season(mean, rows.season[at])[0],
             "regression": terms[:, first:].sum(axis=1),
         }
         return parts | {"noise": self.sample.design.z[at] - terms.sum(axis=1) - parts["season"]}

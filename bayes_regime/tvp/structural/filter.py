@@ -5,6 +5,7 @@ import numpy as np
 from bayes_regime.arrays import Array
 from bayes_regime.filters import kalman, structural
 from bayes_regime.inference.jit import kernel, matrix, parts, vector
+from bayes_regime.inference.vectormath import sum_of_logs
 
 # SCALES is by coordinate: where in theta the scale of its steps is, or -1. TREND is the slope's
 # coordinate, and where in theta the damping is, or -1. theta opens with the effects of the fixed
@@ -64,7 +65,7 @@ def loglik(theta: Array, data: Array, gradient: Array) -> float:
 
 @kernel
 def survey(thetas: Array, data: Array) -> Array:
-    """(2, draw): the log-likelihood, and the sum of the squared standardised errors in it.
+    """(2, draw): over the scored rows, the sums of log F and of v ** 2 / F.
 
     The two give the likelihood at any common multiple of a draw's scales.
     """
@@ -72,10 +73,12 @@ def survey(thetas: Array, data: Array) -> Array:
     for n in range(len(thetas)):
         system = system_at(thetas[n], data)
         run = structural.forward(system, np.bool_(False))
-        out[0, n] = kalman.log_likelihood(system.role, run)
         for t in range(len(system.role)):
             if system.role[t] == kalman.SCORED:
                 out[1, n] += run.error[t] ** 2 / run.variance[t]
+            else:
+                run.variance[t] = 1.0
+        out[0, n] = sum_of_logs(run.variance)
     return out
 
 

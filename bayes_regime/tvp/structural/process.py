@@ -197,10 +197,9 @@ class StructuralProcess(TVPProcess):
             b[:, :, 0] += slopes[:, :-1]
             hidden["slope"] = slopes[:, 1:]
         b = state.b[:, None, :size] + b.cumsum(axis=1)
+        season = self._fixed_season(draws, rows.season)
         if self.structure.seasons:
-            season = hidden["season"] = self._seasons(draws, state.b, rows, rng)
-        else:
-            season = seasonal_effect(draws, rows.season)
+            season = hidden["season"] = season + self._seasons(draws, state.b, rows, rng)
         x = self.coefficients.columns(rows, np.zeros((len(rows), self.sample.order)))
         push = draws["sigma"][:, None] * noise + season
         z = run_regression(b, x, state.lags, int(self.options.intercept), push)
@@ -217,7 +216,9 @@ class StructuralProcess(TVPProcess):
     def _seasons(self, draws: Draws, b: Array, rows: Rows, rng: Chance) -> Array:
         """(path, step): the effect in force."""
         effects, blocks = b[:, -self.structure.seasons :], []
-        for x in np.array_split(rows.season, -(len(rows) // -max(_BLOCK_CELLS // effects.size, 1))):
+        steps = max(_BLOCK_CELLS // effects.size, 1)
+        for first in range(0, len(rows), steps):
+            x = rows.season[first : first + steps, : self.structure.seasons]
             walks = rng.shocks((len(b), *x.shape)).cumsum(axis=1)
             scale = draws["season_sigma"][:, None]
             blocks.append(effects @ x.T + scale * np.einsum("pti,ti->pt", walks, x))
