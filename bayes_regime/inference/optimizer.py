@@ -30,6 +30,7 @@ class Estimate:
     converged: bool = True
     flat: bool = False  # the information is singular: some direction is not determined
     fixed: Params = field(default_factory=dict)  # found by search, and held in every draw
+    slack: Params = field(default_factory=dict)  # how far above that is exactly as likely
 
     @property
     def theta(self) -> Array:
@@ -85,7 +86,10 @@ class Estimate:
         total = np.cumsum(np.exp(np.minimum(log_weight - cap, 0.0)))
         picks = np.searchsorted(total, (np.arange(size) + rng.random()) / size * total[-1])
         held = {name: np.repeat(value[None], size, axis=0) for name, value in self.fixed.items()}
-        return self.space.unpack(theta[rng.permutation(picks)]) | held
+        draws = self.space.unpack(theta[rng.permutation(picks)]) | held
+        for name, width in self.slack.items():
+            draws[name] = draws[name] + width * rng.random(draws[name].shape)
+        return draws
 
 
 def climb(space: Space, likelihood: Likelihood, theta: Array) -> tuple[Array, list[float]]:

@@ -35,7 +35,9 @@ def describe(solution: Solution, table: pd.DataFrame, loglik: float) -> list[Sec
     if record.method == "mle":
         notes.append("Intervals come from the estimate's approximate distribution, not MCMC draws.")
         if held := list(table.index[table["sd"].isna()]):
-            notes.append(f"Held at their estimates, with no standard error: {listing(held)}.")
+            notes.append(
+                f"No standard error, and held at or beside their estimates: {listing(held)}."
+            )
     if record.method == "bayes":
         table = table.round({"ess_bulk": 0, "ess_tail": 0})
         table = table.astype({"ess_bulk": "Int64", "ess_tail": "Int64"})

@@ -143,4 +143,5 @@ def estimate(options: SETAROptions, sample: Sample) -> Estimate:
         (("least squares", float(loglik(theta[None])[0])),),
         flat=flat,
         fixed={"threshold": threshold, "delay": np.array(delay)},
+        slack={} if splits.given else {"threshold": splits.gap(best.split)[1] - threshold},
     )

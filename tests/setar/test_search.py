@@ -164,6 +164,16 @@ def test_the_thresholds_interval_covers():
     assert 0 < np.median([row["upper"] - row["lower"] for row in rows]) < 0.2
 
 
+def test_an_mles_draws_spread_over_the_gap_that_the_data_leave_open():
+    y = threshold(60)
+    fit = br.SETAR(delay=2).fit(y, method="mle", random_seed=1)
+    low, drawn = fit.params["threshold"].item(), fit.idata.posterior["threshold"]
+    high = y.iloc[:-2][y.iloc[:-2] > low].min()
+    np.testing.assert_allclose(
+        drawn.quantile([0, 0.5, 1]), [low, (low + high) / 2, high], atol=0.05 * (high - low)
+    )
+
+
 def test_the_bootstrap_rejects_a_linear_ar_at_its_nominal_rate():
     runs = 300
     p = [
