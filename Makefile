@@ -15,7 +15,7 @@ test: $(VENV)/.installed-dev
 
 # Every dependency at its lower bound, on the oldest Python that we support.
 LOWEST ?= .venv-lowest
-QUICK := tests/core/test_storage.py tests/series tests/stats/test_definitions.py tests/filters \
+QUICK := tests/results/test_storage.py tests/series tests/io tests/stats/test_definitions.py tests/filters \
 	tests/dist/test_markov.py tests/inference/test_guest.py tests/test_cli.py
 lowest:
 	$(PYTHON) -m venv $(LOWEST)
