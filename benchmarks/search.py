@@ -63,7 +63,7 @@ def shortfall(regimes, seed):
     return max(found, *(optimum.merit for optimum in rivals)) - found, seconds
 
 
-def main(first=2000):
+def main(first=3000):
     rows = []
     for regimes in (3, 4):
         gaps, seconds = np.transpose([shortfall(regimes, first + i) for i in range(CASES)])

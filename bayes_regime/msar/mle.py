@@ -68,7 +68,7 @@ def local_optima(
 
 def _move_count(sample: Sample, extra: int, kinds: int) -> int:
     """Maxima multiply with the regimes, and with the kinds of parameter that switch."""
-    wanted = _MOVES * min(extra, 3) ** 3 * comb(kinds + 1, 2)
+    wanted = _MOVES * 8 ** (min(extra, 3) - 1) * comb(kinds + 1, 2)
     return int(wanted * np.clip(_CHEAP / (sample.cells * len(sample.scored)), 0.1, 1))
 
 
