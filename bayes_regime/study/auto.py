@@ -1,6 +1,6 @@
 """``"auto"``: a fast mixture of models for one series, with their parameters' uncertainty."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_regime.checks import listing, one_of
 from bayes_regime.core.family import title
 from bayes_regime.core.solution import Solution
-from bayes_regime.errors import InputError, RegimeWarning
+from bayes_regime.errors import ConvergenceWarning, IdentificationWarning, InputError, RegimeWarning
 from bayes_regime.results.forecast import Forecast, at_least, mixed
 from bayes_regime.series.design import Design, Rows
 from bayes_regime.series.observations import Observations
@@ -23,6 +23,7 @@ from bayes_regime.tvp.model import TVP
 
 AUTO = "auto"  # stands where a model would
 FEWEST_ROWS = 7
+_OF_ESTIMATION = (ConvergenceWarning, IdentificationWarning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,9 @@ class Mixture:
             return Forecast(paths, dates, y, str(self), warnings=self.doubts)
         parts = [(fit, ahead(fit.problem.design), share) for fit, share in self.parts]
         found = at_least(least(y), mixed(parts, size, shocks, seed, AUTO))
-        return replace(found, warnings=(*found.warnings, *self.doubts))
+        # The likeliest model speaks for the estimation. A scale at zero is no fault here.
+        own = [w for w in parts[0][0].warnings if type(w) in _OF_ESTIMATION]
+        return replace(found, warnings=(*found.warnings, *own, *self.doubts))
 
     def __str__(self) -> str:
         """Such as ``level 20%, damped trend 80%; log 100%; drifting seasons of period 12``."""
@@ -86,15 +89,24 @@ def mixture(observations: Observations, seed: int) -> Mixture:
         )
     known = exog.reindex(observations.ordinals[y.notna()]) if exog.size else exog
     idle = tuple(name for name in exog if known[name].nunique() == 1)
-    moved = [name for name in idle if exog[name].nunique() > 1]
-    doubts = (RegimeWarning(f"Left out, since it has not yet varied: {listing(moved)}."),)
+    doubts = tuple(map(RegimeWarning, _left_out(idle, observations)))
     observations, parts = _without(idle, observations), []
     if y.min() < y.max():
         parts = weighed(observations, np.random.default_rng([seed, 1]))
         if rival := challenger(parts[0][0], seed):
             rest = [(fit, share * (1 - rival[1])) for fit, share in parts]
             parts = [(rival[0], 1.0)] if rival[1] > 0.95 else [*rest, rival]
-    return Mixture(observations, parts, idle, doubts if moved else ())
+    return Mixture(observations, parts, idle, doubts)
+
+
+def _left_out(idle: tuple[str, ...], observations: Observations) -> Iterator[str]:
+    y, calendar = observations.y, observations.calendar
+    if moved := [name for name in idle if observations.exog[name].nunique() > 1]:
+        yield f"Left out, since it has not yet varied: {listing(moved)}."
+    if (period := calendar.seasonal_period) and len(y) >= 2 * period and y.hasnans:
+        seen = len(set(calendar.seasons(observations.ordinals[y.notna()], period)))
+        if seen < period:
+            yield f"Only {seen} of the {period} periods are ever seen, so no season is used."
 
 
 def least(y: pd.Series) -> float:

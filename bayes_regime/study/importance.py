@@ -18,7 +18,7 @@ from bayes_regime.arrays import Array
 from bayes_regime.core.problem import Problem
 from bayes_regime.core.record import Record
 from bayes_regime.core.solution import Solution
-from bayes_regime.errors import InputError
+from bayes_regime.errors import ConvergenceWarning, InputError
 from bayes_regime.inference.vectormath import LOG_2PI
 from bayes_regime.tvp.structural.filter import survey
 from bayes_regime.tvp.structural.likelihood import packed
@@ -40,7 +40,11 @@ class Posterior:
         picks = np.searchsorted(self.weights.cumsum(), (np.arange(size) + rng.random()) / size)
         space, rows = self.problem.parameters.space, len(self.problem.design.observations.y)
         params, draws = space.unpack(self.weights @ self.theta), space.unpack(self.theta[picks])
-        return Solution(self.problem, Record("bayes", params, 0, rows, size=size, draws=draws))
+        record = Record("bayes", params, 0, rows, size=size, draws=draws)
+        doubt = ConvergenceWarning(
+            "A few draws of the scales carry all the weight, so the bands may be too narrow."
+        )
+        return Solution(self.problem, record, (doubt,) * bool(self.weights @ self.weights > 1 / 3))
 
 
 def integrate(problem: Problem, rng: np.random.Generator, enough: float = 16) -> Posterior:

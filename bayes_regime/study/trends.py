@@ -30,6 +30,7 @@ _SAY = {None: 1.0, "damped": 2.0, "linear": 2.0}
 # series forecasts it badly, so these are firmer than TVP's defaults.
 _SCALES = {"sigma": 1.0, "state_sigma": 0.6, "slope_sigma": 0.045, "season_sigma": 0.1}
 _DAMPING = Prior("Beta", alpha=8, beta=1.2)
+_CLEAR = 10  # a difference in log evidence
 _FEWEST_SCORED = 3
 
 
@@ -53,20 +54,23 @@ def weighed(observations: Observations, rng: np.random.Generator) -> list[tuple[
     else:
         posteriors = [known.get(p) or integrate(p, rng) for p in problems]
         evidence = np.array([posterior.evidence for posterior in posteriors])
-    shares = _shares(evidence, [p.model.trend for p in problems], problems[0].sample.scored.sum())
+    shares = _shares(evidence, [p.model for p in problems], problems[0].sample.scored.sum())
     order = [i for i in np.argsort(-evidence).tolist() if shares[i]]
     if problems[0].design.cycles:
         return [(solutions[i], shares[i]) for i in order]
     return [(posteriors[i].solution(8 + int(150 * shares[i]), rng), shares[i]) for i in order]
 
 
-def _shares(evidence: Array, trends: list[Any], rows: int) -> Array:
-    """Fixed, unless a candidate predicts clearly worse than the best, and by much on each row.
+def _shares(evidence: Array, models: list[TVP], rows: int) -> Array:
+    """Fixed, unless a candidate is clearly worse: than another trend, or by much on each row.
 
     Weights in proportion to the evidence forecast worse: it judges one step ahead, and the past.
     """
-    deficit = (evidence.max() - evidence - 10) / rows - 0.2
-    shares = np.array([_SAY[trend] for trend in trends]) * np.exp(-10 * np.maximum(deficit, 0))
+    alike = np.array([[a.transform == b.transform for a in models] for b in models])
+    as_a_trend = np.where(alike, evidence, -np.inf).max(axis=1) - evidence - _CLEAR
+    by_row = (evidence.max() - evidence - _CLEAR) / rows - 0.2
+    penalty = np.maximum(as_a_trend, 0) / 5 + 10 * np.maximum(by_row, 0)
+    shares = np.array([_SAY[model.trend] for model in models]) * np.exp(-penalty)
     shares[shares < 0.01 * shares.sum()] = 0
     return shares / shares.sum()
 
@@ -120,7 +124,7 @@ def _richest(model: TVP, observations: Observations) -> Problem:
 
 
 def _trended(model: TVP, observations: Observations) -> Iterator[Problem]:
-    for trend in ("linear", "damped"):
+    for trend in ("linear", "damped") * bool(observations.y.count() > len(model.constant) + 2):
         problem = pose(replace(model, trend=trend), observations)  # type: ignore[arg-type]
         if structure_of(problem.model, problem.sample).is_determined:
             yield problem

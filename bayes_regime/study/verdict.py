@@ -43,7 +43,7 @@ def combination(
     share = float(AUTO in calm)
     if share and kept:
         gain = np.nan_to_num(np.log(crps.reindex(kept).mean() / crps.get(AUTO, np.nan)))
-        share = special.expit(special.logit(_USUAL_SHARE) + min(windows, _MOST_WINDOWS) * gain)
+        share = special.expit(special.logit(_USUAL_SHARE) + 2 * min(windows, _MOST_WINDOWS) * gain)
         share = float(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE).round(2))
         why = (
             f"The {AUTO} mixture starts with {_USUAL_SHARE:.0%} of the weight, which the backtest "
@@ -111,9 +111,12 @@ def _track_record(test: Backtest, fits: Mapping[str, Fit], used: list[str]) -> l
     rivals = crps.reindex([name for name in fits if name != LINEAR]).dropna()
     sentences = []
     if len(rivals) and LINEAR in crps:
-        best = str(rivals.idxmin())
-        gain = 1 - crps[best] / crps[LINEAR]
-        if gain < 0.05 or not _reliably_better(test, best):
+        closest = [str(rivals.idxmin()), *[AUTO] * (AUTO in crps)]
+        gains = 1 - crps / crps[LINEAR]
+        winners = [n for n in closest if gains[n] >= 0.05 and _reliably_better(test, n)]
+        best = (winners or closest)[0]
+        gain = gains[best]
+        if not winners:
             found = f"scores {abs(gain):.0%} {'better' if gain > 0 else 'worse'}"
             sentences.append(
                 f"A linear model is as good here{', or better' * bool(gain < -0.05)}: in the "

@@ -177,7 +177,7 @@ class TVPFit(Fit):
             z = pd.Series(design.z, design.dates, name=name)
             own = self._process.names[len(self._process.coefficients.names) :]
             shown = {"level": bands["intercept"]} if self.model.intercept else {}
-            shown |= {part: bands[part] for part in own}
+            shown |= {part.rstrip("_"): bands[part] for part in own}
             if design.cycles:  # the band is of the drifting effects alone
                 shown.pop("season", None)
             return component_figure(z, self.components(), shown, title(self.model))

@@ -139,7 +139,7 @@ class TVPProcess(Process[TVPOptions]):
         rows, at = self.sample.design.rows, slice(self.sample.presample, None)
         size, first = len(self.coefficients.names), int(self.options.intercept)
         terms = self.coefficients.columns(rows, self.sample.lags)[at] * paths[1:, :size]
-        hidden = dict(zip(self.names[size:], paths[1:, size:].T, strict=True))
+        hidden = {name.rstrip("_"): paths[1:, i] for i, name in enumerate(self.names) if i >= size}
         mean = {name: value.mean(axis=0, keepdims=True) for name, value in draws.items()}
         parts = {
             "level": terms[:, :first].sum(axis=1),

@@ -66,6 +66,17 @@ def test_a_season_is_used_from_two_cycles():
     assert "period" not in auto(monthly(100 + NOISE[:120]))["model"].iloc[0]
 
 
+def test_a_month_that_is_never_seen_costs_the_season_and_says_so():
+    table = auto(monthly(100 + DECEMBER + NOISE).head(60).mask(np.arange(60) % 12 == 3))
+    assert "period" not in table["model"].iloc[0]
+    assert "RegimeWarning" in table["warnings"].iloc[0]
+
+
+def test_a_steady_rise_rules_out_the_level_alone():
+    table = auto(monthly(300 + np.cumsum(0.13 + 0.2 * NOISE)), 60)
+    assert "level" not in table["model"].iloc[0]
+
+
 def test_a_day_of_quarter_hours_is_found():
     day = 20 - 10 * np.cos(2 * np.pi * np.arange(480) / 96)
     dates = pd.date_range("2024-01-01", periods=384, freq="15min")
@@ -151,4 +162,4 @@ def test_a_short_backtest_moves_the_weights_less_than_a_long_one():
         for windows in (2, 40)
     )
     assert list(short) == ["linear AR", "MSAR", "auto"]
-    assert 0.1 <= long["auto"] < 0.25 < 0.4 < short["auto"]
+    assert 0.1 <= long["auto"] < 0.15 < 0.3 < short["auto"]

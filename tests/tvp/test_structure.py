@@ -237,6 +237,24 @@ def test_five_years_of_mauna_loa():
     assert labels == ["co2", "slope", "season", "noise"]
 
 
+def test_a_regressor_may_be_named_like_a_component():
+    y, x = trending(), np.random.default_rng(1).normal(size=ROWS)
+    model, params = br.TVP(trend="linear"), SCALES | {"state_sigma": [0.3, 0.1]}
+    clashing, plain = (model.fix(y, params, pd.DataFrame({name: x})) for name in ("slope", "x"))
+    assert clashing.components().equals(plain.components())
+    assert np.array_equal(clashing.coefficients()["slope"], plain.coefficients()["x"])
+
+
+def test_a_week_drifts_beside_the_fixed_harmonics_of_a_year():
+    days, rng = np.arange(3 * 365), np.random.default_rng(0)
+    season = 5 * np.cos(2 * np.pi * days / 365.25) + (1 + days / 200) * ((days % 7 == 5) - 1 / 7)
+    y = pd.Series(season + 0.3 * rng.normal(size=len(days)), pd.date_range("2020", periods=1095))
+    with any_trouble():
+        fit = br.TVP(seasonal="auto", seasonal_drift=True).fit(y, method="mle")
+    assert list(fit.params) == ["harmonic", "sigma", "state_sigma", "season_sigma"]
+    assert (fit.components()["season"] - season).std() < 0.15
+
+
 def test_components_of_a_plain_tvp():
     y = monthly(trending())
     parts = br.TVP().fix(y, {"sigma": 0.7, "state_sigma": [0.3]}).components()
@@ -252,6 +270,7 @@ def test_components_of_a_plain_tvp():
         ({"trend": "linear", "intercept": False}, "needs intercept=True"),
         ({"trend": "linear", "dynamics": "ar1"}, "returns to a mean"),
         ({"seasonal_drift": True}, "give seasonal"),
+        ({"seasonal_drift": True, "seasonal": 365.25}, "Harmonics do not drift"),
         ({"trend": "linear", "priors": {"damping": br.Prior("Beta")}}, "a key of priors"),
         ({"trend": "damped", "priors": {"damping": br.Prior("HalfNormal")}}, "above 1"),
     ],

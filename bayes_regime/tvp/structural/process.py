@@ -190,21 +190,21 @@ class StructuralProcess(TVPProcess):
         self, draws: Draws, state: State, rows: Rows, rng: Chance, impulse: float = 0.0
     ) -> Paths:
         noise = rng.shocks((count(draws), len(rows)), impulse=impulse)
-        size, hidden = len(self.coefficients.names), {}
+        size, hidden = len(self.coefficients.names), []
         b = rng.shocks((*noise.shape, size)) * draws["state_sigma"][:, None]
         if self.structure.slope:
             slopes = self._slopes(draws, state.b[:, self.structure.slope], len(rows), rng)
             b[:, :, 0] += slopes[:, :-1]
-            hidden["slope"] = slopes[:, 1:]
+            hidden.append(slopes[:, 1:])
         b = state.b[:, None, :size] + b.cumsum(axis=1)
         season = self._fixed_season(draws, rows.season)
         if self.structure.seasons:
-            season = hidden["season"] = season + self._seasons(draws, state.b, rows, rng)
+            season = season + self._seasons(draws, state.b, rows, rng)
+            hidden.append(season)
         x = self.coefficients.columns(rows, np.zeros((len(rows), self.sample.order)))
         push = draws["sigma"][:, None] * noise + season
         z = run_regression(b, x, state.lags, int(self.options.intercept), push)
-        own = dict(zip(self.coefficients.names, np.moveaxis(b, 2, 0), strict=True))
-        return Paths(z, own | hidden)
+        return Paths(z, dict(zip(self.names, [*np.moveaxis(b, 2, 0), *hidden], strict=True)))
 
     def _slopes(self, draws: Draws, start: Array, steps: int, rng: Chance) -> Array:
         """(path, 1 + step)"""

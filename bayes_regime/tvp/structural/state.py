@@ -7,7 +7,6 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.core.sample import Sample, shared
-from bayes_regime.errors import InputError
 from bayes_regime.filters.basis import Basis, diffuse_basis
 from bayes_regime.series.design import Rows
 from bayes_regime.tvp.options import TVPOptions
@@ -42,11 +41,10 @@ class Structure:
 
     @cached_property
     def names(self) -> list[str]:
-        """What is reported of the state."""
-        extra = ["slope"] * bool(self.slope) + ["season"] * bool(self.seasons)
-        if taken := set(extra) & set(self.coefficients.names):
-            raise InputError(f"A regressor is named {min(taken)!r}, as a part of the model is.")
-        return self.coefficients.names + extra
+        """What is reported of the state. A regressor keeps its name, even if that is "season"."""
+        own, extra = self.coefficients.names, ["slope"] * bool(self.slope)
+        extra += ["season"] * bool(self.seasons)
+        return own + [name + "_" * (name in own) for name in extra]
 
     def columns(self, rows: Rows, lags: Array) -> Array:
         slope = np.zeros((len(rows), int(bool(self.slope))))
