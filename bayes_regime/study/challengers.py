@@ -37,7 +37,8 @@ def challenger(leader: Solution, seed: int) -> tuple[Solution, float] | None:
         return None
     density = leader.problem.process.comparable(as_draws(leader.record.params), sample.counted)[0]
     bar = _evidence(density[at[sample.counted]].sum(), leader.n_parameters, at.sum())
-    design, found = replace(design, shared_dates=design.dates[at]), []
+    design = replace(design, shared_dates=design.dates[at])
+    found: list[tuple[float, Solution | None]] = []
     known = np.column_stack([np.ones(len(at)), design.rows.regressors, design.rows.season])
     for options, family in _suspects(design.z[at], known[at], lags[at], bar + _STRONG):
         if not found:

@@ -20,8 +20,8 @@ from bayes_regime.core.record import Record
 from bayes_regime.core.solution import Solution
 from bayes_regime.errors import ConvergenceWarning, InputError
 from bayes_regime.inference.vectormath import LOG_2PI
-from bayes_regime.tvp.structural.filter import survey
-from bayes_regime.tvp.structural.likelihood import packed
+from bayes_regime.tvp.likelihood import structural_packed
+from bayes_regime.tvp.structural_filter import survey
 
 _BATCH, _MOST_BATCHES = 64, 8
 _SHARES, _DAMPING = 0.4, (3.0, 0.7)  # the design is Dirichlet in the variances, and Beta
@@ -56,7 +56,7 @@ def integrate(problem: Problem, rng: np.random.Generator, enough: float = 16) ->
     names = [p.name for p in problem.parameters.space.parameters]
     scales, damped = np.array(names) != "damping", "damping" in names
     units = np.array([priors[n].arguments["sigma"] for n in names if n != "damping"])
-    data = packed(problem.model, sample, np.asarray(sample.diffuse)[sample.presample :])
+    data = structural_packed(problem.model, sample, np.asarray(sample.diffuse)[sample.presample :])
     rows, size = int(sample.scored.sum()), len(units)
 
     def evaluate(points: Array) -> tuple[Array, Array]:

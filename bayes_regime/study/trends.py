@@ -21,7 +21,7 @@ from bayes_regime.series.transform import Transform
 from bayes_regime.study.choices import possible_seasons
 from bayes_regime.study.importance import Posterior, integrate
 from bayes_regime.tvp.model import TVP
-from bayes_regime.tvp.structural.state import structure_of
+from bayes_regime.tvp.structure import structure_of
 
 BENDS = {None: "no transform", 0.5: "square root", 0.0: "log"}
 TRENDS = {None: "level", "damped": "damped trend", "linear": "linear trend"}
@@ -79,7 +79,8 @@ def candidates(
     observations: Observations, rng: np.random.Generator
 ) -> tuple[list[Problem], dict[Problem, Posterior]]:
     """All on the same scored rows; and the posteriors that were found on the way."""
-    transforms, known = _transforms(observations.y), {}
+    transforms = _transforms(observations.y)
+    known: dict[Problem, Posterior] = {}
     plain = TVP(constant=list(observations.exog), transform=transforms[0])
     first, seasonal = None, possible_seasons(observations)
     if isinstance(seasonal, tuple):

@@ -15,7 +15,7 @@ from bayes_regime.tvp.likelihood import likelihood
 from bayes_regime.tvp.options import TVPOptions, is_structural
 from bayes_regime.tvp.parameters import SCALES, parameters
 from bayes_regime.tvp.state import coefficients_of
-from bayes_regime.tvp.structural.state import structure_of
+from bayes_regime.tvp.structure import structure_of
 
 
 class TVPEstimator(Estimator[TVPOptions]):

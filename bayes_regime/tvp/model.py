@@ -12,7 +12,7 @@ from bayes_regime.tvp.options import TVPOptions, is_structural, title
 from bayes_regime.tvp.parameters import parameters
 from bayes_regime.tvp.process import TVPProcess
 from bayes_regime.tvp.sample import sample_of
-from bayes_regime.tvp.structural.process import StructuralProcess
+from bayes_regime.tvp.structural_process import StructuralProcess
 
 
 def _process(options: TVPOptions, sample: Sample) -> TVPProcess:

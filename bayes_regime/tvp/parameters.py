@@ -16,7 +16,7 @@ from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
 from bayes_regime.tvp.options import TVPOptions, is_structural
 from bayes_regime.tvp.state import Coefficients, coefficients_of
-from bayes_regime.tvp.structural.state import Structure, structure_of
+from bayes_regime.tvp.structure import Structure, structure_of
 
 SCALES = ("sigma", "state_sigma", "slope_sigma", "season_sigma")
 

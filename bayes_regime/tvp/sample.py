@@ -8,7 +8,7 @@ from bayes_regime.core.sample import Sample
 from bayes_regime.series.design import Design
 from bayes_regime.tvp.options import TVPOptions, is_structural
 from bayes_regime.tvp.state import coefficients_of
-from bayes_regime.tvp.structural.state import structure_of
+from bayes_regime.tvp.structure import structure_of
 
 
 def sample_of(options: TVPOptions, design: Design) -> Sample:

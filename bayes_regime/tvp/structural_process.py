@@ -15,14 +15,13 @@ from bayes_regime.filters import structural_paths as paths
 from bayes_regime.filters.structural import Run, System
 from bayes_regime.results.display import short
 from bayes_regime.series.design import Rows
-from bayes_regime.tvp.likelihood import likelihood
+from bayes_regime.tvp.likelihood import likelihood, structural_packed
 from bayes_regime.tvp.parameters import parameters
 from bayes_regime.tvp.paths import run_coefficients, run_regression
 from bayes_regime.tvp.process import State, TVPProcess, root_of
 from bayes_regime.tvp.start import less_the_start
-from bayes_regime.tvp.structural.filter import run_at, system_at
-from bayes_regime.tvp.structural.likelihood import packed
-from bayes_regime.tvp.structural.state import Structure, structure_of
+from bayes_regime.tvp.structural_filter import run_at, system_at
+from bayes_regime.tvp.structure import Structure, structure_of
 
 _BLOCK_CELLS = 1_000_000  # seasonal steps held at once
 
@@ -67,7 +66,7 @@ class StructuralProcess(TVPProcess):
     @cached_property
     def _from_zero(self) -> Array:
         """The packed data, with what is diffuse starting at zero."""
-        return packed(self.options, self.sample, np.zeros(len(self.structure.x), bool))
+        return structural_packed(self.options, self.sample, np.zeros(len(self.structure.x), bool))
 
     def _given(self, theta: Array, keep: bool = False) -> Given:
         system, run = system_at(theta, self._from_zero), run_at(theta, self._from_zero, keep)
