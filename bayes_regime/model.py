@@ -10,12 +10,13 @@ import pandas as pd
 
 from bayes_regime.arrays import Seed, as_draws
 from bayes_regime.checks import number, one_of, seed_from
-from bayes_regime.core import estimation, simulation
+from bayes_regime.core import building, estimation, simulation
 from bayes_regime.core.family import Family
 from bayes_regime.core.options import Options
 from bayes_regime.core.problem import pose
 from bayes_regime.core.record import Record
 from bayes_regime.core.solution import Solution, examined, solve
+from bayes_regime.inference.guest import warning_filters_kept
 from bayes_regime.limits import MAX_DRAWS, MAX_ROWS, whole_number
 from bayes_regime.results.fit import Fit
 from bayes_regime.results.idata import prior_predictive
@@ -102,8 +103,12 @@ class Model(Options, Generic[F]):
             progressbar=bool(progressbar),
         )
         whole_number("draws x chains", settings.draws * settings.chains, 1, MAX_DRAWS)
-        problem = pose(self, observe(y, exog))
-        return solve(problem, settings, seed_from(random_seed), initvals).as_fit(aloud=True)
+        # Not as a decorator, whose frame would take the blame for the fit's warnings.
+        with warning_filters_kept():
+            solution = solve(
+                pose(self, observe(y, exog)), settings, seed_from(random_seed), initvals
+            )
+        return solution.as_fit(aloud=True)
 
     def fix(self, y: Any, params: Mapping[str, Any], exog: Any = None) -> F:
         """A fit at given parameter values, with regimes in the order given.
@@ -120,19 +125,22 @@ class Model(Options, Generic[F]):
         return Solution(problem, record, problem.design.observations.doubts).as_fit(aloud=True)
 
     def build(self, y: Any, exog: Any = None) -> pm.Model:
-        """The PyMC model that `fit` samples, for you to sample or extend.
+        """An ordinary PyMC model of the posterior that `fit` samples, to sample or extend.
 
         Each parameter is a deterministic of its own name, in your units and with its regimes in
-        order. The random variables behind them end in ``_raw``.
+        order. The random variables behind them end in ``_raw``. ``y`` observes the rows that are
+        scored, by ``time`` and in its own units. It draws whole series, as `prior_predictive` does.
 
         >>> import bayes_regime as br
         >>> model = br.MSAR(order=1).build(br.datasets.load("us_gnp")["growth"])
         >>> [variable.name for variable in model.deterministics]
         ['level', 'ar', 'sigma', 'transition']
+        >>> model.observed_RVs, len(model.coords["time"])
+        ([y], 134)
         """
         problem = pose(self, observe(y, exog))
         problem.require_estimable()
-        return estimation.pymc_model(problem)
+        return building.pymc_model(problem)
 
     def from_idata(self, idata: Any, y: Any, exog: Any = None, *, random_seed: Seed = 0) -> F:
         """A fit from draws that you sampled, usually from an extension of `build`.
@@ -147,7 +155,7 @@ class Model(Options, Generic[F]):
         """
         problem = pose(self, observe(y, exog))
         trouble = problem.require_estimable()
-        record = estimation.adopt(problem, idata, seed_from(random_seed))
+        record = building.adopt(problem, idata, seed_from(random_seed))
         return examined(problem, record, trouble).as_fit(aloud=True)
 
     def simulate(

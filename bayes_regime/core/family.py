@@ -75,6 +75,10 @@ class Estimator(ABC, Generic[Opts]):
         """The PyMC model's named variables, with regimes in order."""
         return named
 
+    def sorted_by(self) -> str | None:
+        """The parameter by which `label` puts the regimes in order, if it does."""
+        return None
+
     def mix(self, theta: Array, rng: Chance) -> Array:
         """NUTS's draws (rows of theta), after any moves that NUTS itself cannot make."""
         return theta
@@ -151,6 +155,13 @@ class Process(ABC, Generic[Opts]):
         """(draw, counted row): log densities of z that mean the same in every family.
 
         What `Parameters.n_profiled` counts is drawn given the ``used`` rows, or else maximised.
+        """
+        return self.one_step(draws).log_density
+
+    def sampled_density(self, draws: Draws) -> Array:
+        """(draw, scored row): log densities of z given the past and `Parameters.sampled` alone.
+
+        They add up to the family's likelihood.
         """
         return self.one_step(draws).log_density
 

@@ -1,4 +1,4 @@
-"""The PyMC model of any family: the priors, and one likelihood term.
+"""The PyMC model that `fit` samples: the priors, and one likelihood term.
 
 Every number that depends on the data is a ``pm.Data`` of unknown length, so one compiled graph
 serves any series and any order.
@@ -43,21 +43,14 @@ def without_c() -> Iterator[None]:
         yield
 
 
-def build_model(
-    link: Link, likelihood: Likelihood, label: Callable[[Any, dict[str, Any]], dict[str, Any]]
-) -> pm.Model:
-    """``label(theta, named)`` puts the named variables' regimes in order."""
-    space = link.space
-    coords = {dim: list(labels) for p in space.parameters for dim, labels in p.coords.items()}
+@without_c()
+def fast_model(link: Link, likelihood: Likelihood) -> pm.Model:
     # It is no part of a model that the caller has open; `check_prior` has checked the bounds.
-    with pm.Model(coords=coords, check_bounds=False, model=None) as model:
+    with pm.Model(check_bounds=False, model=None) as model:
         blocks = [_variable(group) for group in link.groups]
         data = pm.Data("packed_link", link.data), pm.Data("packed_data", likelihood.data)
         outputs: Any = LogLikelihood(likelihood.loglik.__module__)(*data, *blocks)
         pm.Potential("likelihood", outputs[0])
-        theta = link.theta(blocks, pt)
-        for name, value in label(theta, space.unpack(theta)).items():
-            pm.Deterministic(name, value, dims=tuple(space[name].coords))
     return model
 
 

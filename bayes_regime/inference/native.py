@@ -66,7 +66,7 @@ class NativeDensity:
 
 
 def native_density(model: pm.Model, groups: list[Group]) -> NativeDensity:
-    """For a model from `graph.build_model`: its Op and its priors' families set its graph."""
+    """For a model from `graph.fast_model`: its Op and its priors' families set its graph."""
     priors = [(g.family, *g.arguments, None if g.arguments else g.size) for g in groups]
     key = model.potentials[0].owner.op, *priors
     with without_c():

@@ -1,4 +1,4 @@
-"""NUTS on a model from `graph.build_model`: nutpie's, or else PyMC's own."""
+"""NUTS on a model from `graph.fast_model`: nutpie's, or else PyMC's own."""
 
 import logging
 from functools import cache

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_regime.arrays import Array, Draws, count
+from bayes_regime.core.building import ScoredRows, fast_model
 from bayes_regime.core.chance import Chance
-from bayes_regime.core.estimation import pymc_model
 from bayes_regime.core.problem import Problem
 from bayes_regime.core.simulation import replicate, require_room
 from bayes_regime.core.solution import Solution
@@ -36,7 +36,7 @@ def series_group(values: Array, dates: pd.Index) -> xr.Dataset:
 
 def basic_groups(solution: Solution) -> dict[str, xr.Dataset]:
     problem, record, design = solution.problem, solution.record, solution.problem.design
-    observed = design.observations.y.to_numpy()[design.offset :][problem.sample.scored]
+    observed = ScoredRows(problem).values
     groups = {
         "posterior": parameter_group(problem, solution.draws, record.chains),
         "observed_data": series_group(observed, design.dates[problem.sample.scored]),
@@ -48,8 +48,30 @@ def basic_groups(solution: Solution) -> dict[str, xr.Dataset]:
     return groups
 
 
+def prior_groups(solution: Solution) -> dict[str, xr.Dataset]:
+    """``log_prior``, for a posterior. It needs PyMC, so it is computed on demand and not saved."""
+    if solution.record.method != "bayes":
+        return {}
+    compat.arviz()  # before PyMC imports it
+    from bayes_regime.inference.graph import log_density
+    from bayes_regime.inference.log_prior import log_prior
+
+    parameters, draws = solution.training.parameters, solution.draws
+    terms = log_prior(parameters.prior, draws)
+    # A search is uniform by default, and a constant has no bearing on sensitivity.
+    searched = [p for p in parameters.searched if not (p.default or p.given)]
+    terms |= {p.name: log_density(p)(draws[p.name]) for p in searched}
+    variables, coords = {}, {}
+    for p in (p for p in parameters.all if p.name in terms):
+        values = terms[p.name].reshape(solution.record.chains, -1, *terms[p.name].shape[1:])
+        dims = list(p.coords)[: values.ndim - 2]
+        variables[p.name] = ("chain", "draw", *dims), values
+        coords |= {dim: list(p.coords[dim]) for dim in dims}
+    return {"log_prior": _dataset(variables, coords)}
+
+
 def pointwise_groups(solution: Solution) -> dict[str, xr.Dataset]:
-    """One step ahead, in the units of y."""
+    """One step ahead, in the units of y; and `prior_groups`."""
     problem, record = solution.problem, solution.record
     design, scored, rng = problem.design, problem.sample.scored, record.rng("posterior predictive")
     densities, samples = [], []
@@ -58,7 +80,7 @@ def pointwise_groups(solution: Solution) -> dict[str, xr.Dataset]:
         densities.append(step.log_density + design.log_jacobian[scored])
         samples.append(design.restore_one_step(step.sample(rng), scored))
     shape = (record.chains, -1, scored.sum())
-    return {
+    return prior_groups(solution) | {
         name: series_group(np.concatenate(parts).reshape(shape), design.dates[scored])
         for name, parts in (("log_likelihood", densities), ("posterior_predictive", samples))
     }
@@ -67,7 +89,7 @@ def pointwise_groups(solution: Solution) -> dict[str, xr.Dataset]:
 def prior_predictive(problem: Problem, size: int, seed: int) -> Any:
     design, space, rng = problem.design, problem.parameters.sampled, Chance(seed)
     require_room(size, len(design.z))
-    model = pymc_model(problem)
+    model = fast_model(problem)
     from bayes_regime.inference.graph import draw
 
     draws = space.unpack(Link(space).theta(draw(model.free_RVs, size, rng)))

@@ -16,6 +16,7 @@ from bayes_regime.inference.jit import Likelihood, pack
 from bayes_regime.setar.marginal import loglik, segment_densities, split_probabilities
 from bayes_regime.setar.options import SETAROptions
 from bayes_regime.setar.parameters import coefficient_places, own_columns, parameters
+from bayes_regime.setar.sequential import row_densities
 from bayes_regime.setar.splits import splits_by_delay
 from bayes_regime.setar.sums import running_sums
 
@@ -26,6 +27,8 @@ class Segments(NamedTuple):
     """What `marginal` needs of each segment, which is the first axis here."""
 
     regime: Array
+    delay: Array
+    span: Array  # (segment, 2): from and up to, among the rows sorted by that delay
     rows: Array
     eigen: Array
     rotation: Array
@@ -68,6 +71,19 @@ class Marginal:
             len(season_positions(space)),
         )
         return Likelihood(loglik, data)
+
+    def by_row(self, draws: Draws) -> Array:
+        """(draw, row): the likelihood as each row's density given the earlier rows."""
+        (whitened, others), segments = map(np.array, self._columns()), self.tables[0]
+        rank = np.zeros((self.sample.presample + 1, whitened.shape[1]), np.int64)
+        for delay, splits in splits_by_delay(self.options, self.sample).items():
+            rank[delay] = np.argsort(splits.order)
+        table = np.column_stack([segments.regime, segments.delay, segments.span])
+        x, found = np.ascontiguousarray(whitened), []
+        for theta in np.ascontiguousarray(self.parameters.sampled.pack(draws)):
+            r = others @ np.r_[1.0, -theta[: others.shape[2] - 1]]
+            found.append(row_densities(theta, self.likelihood.data, x, r, rank, table))
+        return np.array(found)
 
     def complete(self, draws: Draws, rng: np.random.Generator, prior: bool) -> Draws:
         """Draw the split given each draw's scales, then the coefficients given both."""
@@ -112,7 +128,7 @@ class Marginal:
                 spans, member = np.unique(edges[:, k : k + 2], axis=0, return_inverse=True)
                 members.append(member.ravel() + sum(len(part.rows) for part in segments))
                 sums = running_sums(np.hstack([own, others[k]])[splits.order])
-                segments.append(_segments(k, sums, spans, own.shape[1]))
+                segments.append(_segments(k, delay, sums, spans, own.shape[1]))
             low, high = splits.gap(cuts)
             delays, gridded = np.full(len(cuts), delay), np.full(len(cuts), not complete)
             candidates.append((delays, low, high, np.column_stack(members), prior, gridded))
@@ -200,11 +216,10 @@ def likelihood(options: SETAROptions, sample: Sample) -> Likelihood:
     return marginal(options, sample).likelihood
 
 
-def _segments(regime: int, sums: Array, spans: Array, own: int) -> Segments:
+def _segments(regime: int, delay: int, sums: Array, spans: Array, own: int) -> Segments:
     products = sums[spans[:, 1]] - sums[spans[:, 0]]
     eigen, rotation = np.linalg.eigh(products[:, :own, :own])
     moment = rotation.swapaxes(1, 2) @ products[:, :own, own:]
     rows, squares = np.diff(spans)[:, 0], products[:, own:, own:].copy()
-    return Segments(
-        np.full(len(spans), regime), rows, np.maximum(eigen, 0), rotation, moment, squares
-    )
+    regimes, delays = np.full(len(spans), regime), np.full(len(spans), delay)
+    return Segments(regimes, delays, spans, rows, np.maximum(eigen, 0), rotation, moment, squares)

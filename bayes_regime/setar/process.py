@@ -13,6 +13,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.results.description import regime_equation, symbol
 from bayes_regime.results.display import short
 from bayes_regime.series.design import Rows
+from bayes_regime.setar.likelihood import marginal
 from bayes_regime.setar.options import SETAROptions
 from bayes_regime.setar.parameters import own_columns
 from bayes_regime.setar.paths import run_thresholds
@@ -47,6 +48,9 @@ class SETARProcess(Process[SETAROptions]):
             location + seasonal_effect(draws, self.sample.linear.season),
             scale,
         )
+
+    def sampled_density(self, draws: Draws) -> Array:
+        return marginal(self.options, self.sample).by_row(draws)
 
     # The process itself
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayes_regime.checks import one_of
 from bayes_regime.errors import InputError
+from bayes_regime.inference.guest import warning_filters_kept
 from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
 from bayes_regime.series.calendar import show_date
 from bayes_regime.stats.caveats import leftover_pattern, persistent, wild_value
@@ -93,7 +94,8 @@ def kpss(
     if 4 * lags < len(z):  # the long-run variance allows for what these lags explain
         doubts += [leftover_pattern(project_out(errors[rows], basis(lagged(errors, rows, lags))))]
     # The conclusion says what this warning would.
-    with warnings.catch_warnings(action="ignore", category=InterpolationWarning):
+    with warning_filters_kept():
+        warnings.simplefilter("ignore", InterpolationWarning)
         statistic, p_value = _run(stattools.kpss, z, nlags=lags, regression=trend)
     finding = f"a departure from stationarity around {AROUND[trend]}"
     return StationarityResult(

@@ -10,6 +10,7 @@ from numba.core import event
 from scipy import special, stats
 
 import bayes_regime as br
+from bayes_regime.core.building import fast_model
 from bayes_regime.core.problem import pose
 from bayes_regime.inference import compat
 from bayes_regime.inference.link import Link
@@ -83,7 +84,7 @@ def test_the_native_density_is_the_models_own_with_the_stated_priors():
     model = br.MSAR(regimes=3, order=2, priors={"transition": br.Prior("Dirichlet", a=a)})
     built, problem = model.build(gnp()), pose(model, observe(gnp()))
     link, rng = Link(problem.parameters.prior), np.random.default_rng(0)
-    density = native_density(built, link.groups)
+    density = native_density(fast_model(problem), link.groups)
     ends, names = np.cumsum([g.size for g in link.groups]), [v.name for v in built.value_vars]
     logp, dlogp = built.compile_logp(mode="FAST_COMPILE"), built.compile_dlogp(mode="FAST_COMPILE")
 

@@ -1,0 +1,36 @@
+"""The prior's log density at draws of the named parameters."""
+
+import numpy as np
+from scipy import special
+
+from bayes_regime.arrays import Array, Draws
+from bayes_regime.inference import graph
+from bayes_regime.inference.space import LOCATION_SCALE, Space
+from bayes_regime.inference.vectormath import LOG_2PI
+
+
+def log_prior(space: Space, draws: Draws) -> dict[str, Array]:
+    """By draw and entry; but a row of a simplex, or entries that sum to zero, share one term.
+
+    Where the prior ties entries together, the terms are conditional, and add up to the joint.
+    """
+    raw, scales = space.to_raw(space.pack(draws)), np.abs(np.diag(space.affine[1]))
+    found = {}
+    for p in space.free:
+        at = space.slices[p.name]
+        if p.support == "simplex":
+            a = p.arguments()["a"]
+            terms = special.xlogy(a - 1, draws[p.name]) - special.gammaln(a)
+            found[p.name] = terms.sum(axis=-1) + special.gammaln(a.sum(axis=-1))
+            continue
+        if p.prior.distribution in LOCATION_SCALE:
+            terms = -(raw[:, at] ** 2 + LOG_2PI) / 2 - np.log(scales[at])
+        else:
+            terms = graph.log_density(p)(raw[:, at] + p.floor)
+        if p.sums_to_zero:
+            found[p.name] = terms.sum(axis=1)
+        else:  # not by `expand`, whose zeros would turn an infinite term into NaN
+            full = np.zeros((len(raw), len(p.estimated)))
+            full[:, p.estimated] = terms
+            found[p.name] = full.reshape(-1, *p.shape)
+    return found
