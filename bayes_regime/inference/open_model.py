@@ -91,7 +91,9 @@ def _initial_point(series: Series, link: Link, starts: Array) -> list[Array]:
 
 
 def _variable(group: Group, start: Array) -> Any:
-    arguments = {name: pm.floatX(value) for name, value in group.arguments.items()}
+    arguments = {
+        name: value.astype(pytensor.config.floatX) for name, value in group.arguments.items()
+    }
     variable = getattr(pm, group.family)(group.name, **arguments, shape=group.size)
     usual = variable.owner.op
     variable.owner.op = op = object.__new__(_started(type(usual)))
