@@ -95,9 +95,10 @@ def _variable(group: Group, start: Array) -> Any:
         name: value.astype(pytensor.config.floatX) for name, value in group.arguments.items()
     }
     variable = getattr(pm, group.family)(group.name, **arguments, shape=group.size)
-    usual = variable.owner.op
-    variable.owner.op = op = object.__new__(_started(type(usual)))
-    vars(op).update(vars(usual), usual=type(usual), start=start)
+    usual: type = type(variable.owner.op)
+    op: Any = object.__new__(_started(usual))
+    vars(op).update(vars(variable.owner.op), usual=usual, start=start)
+    variable.owner.op = op
     return variable
 
 

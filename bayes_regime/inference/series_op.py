@@ -11,11 +11,12 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import rvs_in_graph
+from pytensor.compile import optdb
 from pytensor.graph import Apply, Op, node_rewriter
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import explicit_graph_inputs
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.raise_op import Assert
-from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from bayes_regime.arrays import Array
 from bayes_regime.errors import InputError
@@ -63,7 +64,7 @@ class SeriesRV(SymbolicRandomVariable):
     @classmethod
     def make(cls, series: Series, data: Any, blocks: list[Any], named: dict[str, Any]) -> Any:
         given = _FromTrace()(*blocks) if series.sums_out else pt.constant(np.zeros(1))
-        inputs = [
+        inputs: list[Any] = [
             pm.Uniform.dist(shape=2),
             given,
             data,
@@ -121,10 +122,14 @@ class _FromTrace(Op):
         return False
 
 
-@register_canonicalize("fast_compile")  # type: ignore[arg-type]
 @node_rewriter([_FromTrace])
-def bayes_regime_from_trace(fgraph: Any, node: Any) -> list[Any]:
+def _settle(fgraph: Any, node: Any) -> list[Any]:
     return [pt.constant(np.array([bool(list(explicit_graph_inputs(node.inputs)))], float))]
+
+
+# In every mode, down to the one in which PyMC finds the shapes for its diagram.
+_MODES = "fast_run", "fast_compile", "minimum_compile"
+optdb.register("bayes_regime_from_trace", in2out(_settle), *_MODES, position=0.1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,8 @@ def prior_groups(solution: Solution) -> dict[str, xr.Dataset]:
     # A search is uniform by default, and a constant has no bearing on sensitivity.
     searched = [p for p in parameters.searched if not (p.default or p.given)]
     terms |= {p.name: log_density(p)(draws[p.name]) for p in searched}
-    variables, coords = {}, {}
+    variables = {}
+    coords: dict[str, list[Any]] = {}
     for p in (p for p in parameters.all if p.name in terms):
         values = terms[p.name].reshape(solution.record.chains, -1, *terms[p.name].shape[1:])
         dims = list(p.coords)[: values.ndim - 2]

@@ -195,7 +195,14 @@ def test_additions_keep_pymcs_checks_and_the_model_pickles():
         pm.Poisson("count", built["level"][0], observed=0)  # a negative rate
     assert built.compile_logp(built["count"])(built.initial_point()) == -np.inf
     assert likelihood(cloudpickle.loads(cloudpickle.dumps(built))) == likelihood(built)
-    assert pm.model_graph.ModelGraph(built).make_compute_graph()["y"] >= set(B_PARAMS)
+
+
+@pytest.mark.parametrize("model", [B_MODEL, br.SETAR()], ids=["MSAR", "SETAR"])
+def test_the_diagram_leads_from_the_parameters_to_y(model):
+    built = model.build(B)
+    diagram = pm.model_graph.ModelGraph(built)
+    assert diagram.make_compute_graph()["y"] >= {v.name for v in built.deterministics}
+    assert ("time",) in [plate.dim_info.names for plate in diagram.get_plates()]
 
 
 def test_single_precision_samples_and_keeps_the_series():
