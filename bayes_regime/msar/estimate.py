@@ -113,6 +113,9 @@ class MSAREstimator(Estimator[MSAROptions]):
             return named
         return labels.permute(self.parameters.prior, named, self.key.order(theta, pt), pt)
 
+    def sorted_by(self) -> str | None:
+        return self.key.name.partition("[")[0] if self.sorts else None
+
     def complete(self, draws: Draws, rng: Chance, *, prior: bool = False) -> Draws:
         return labels.sort_draws(self.parameters.prior, draws, self.key) if self.sorts else draws
 

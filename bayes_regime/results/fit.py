@@ -118,7 +118,8 @@ class Fit(display.Printable):
         """The ArviZ container. If draws x rows is large, see `pointwise_idata`."""
         if self._solution.record.size * self.nobs <= _POINTWISE_CELLS:
             return self.pointwise_idata()
-        return compat.container(idata.basic_groups(self._solution))
+        solution = self._solution
+        return compat.container(idata.basic_groups(solution) | idata.prior_groups(solution))
 
     def pointwise_idata(self) -> Any:
         """`idata` with one-step ``log_likelihood`` and ``posterior_predictive``, however large."""

@@ -270,3 +270,17 @@ def test_numpyro_finds_the_posterior():
     with br.TVP().build(NILE):
         idata = pm.sample(100, tune=100, chains=1, nuts_sampler="numpyro", **QUIET)
     assert idata["posterior"]["sigma"].mean() == pytest.approx(122, abs=10)
+
+
+def test_holding_the_levels_leaves_no_cliff_where_their_old_draws_cross():
+    built = holding(B_MODEL.build(B), {"level": [-1, 2]})
+    point, density = built.initial_point(), built.compile_logp(built["y"])
+    crossed = point | {"level_ar_raw": point["level_ar_raw"][[1, 0, 2]]}
+    assert density(crossed) == pytest.approx(density(point))
+
+
+def test_a_fit_too_large_for_pointwise_groups_keeps_its_log_prior(monkeypatch):
+    monkeypatch.setattr("bayes_regime.results.fit._POINTWISE_CELLS", 0)
+    with any_trouble():
+        idata = br.TVP().from_idata(prior_as_posterior(br.TVP().build(NILE), 4)[0], NILE).idata
+    assert "log_prior" in idata and "log_likelihood" not in idata
