@@ -132,7 +132,8 @@ class Design:
 
     def restore(self, paths: Array, start: int) -> tuple[Array, Array]:
         """Paths of z from row ``start`` on, in the units of y; and where they left its domain."""
-        history = self.bent[: start + self.offset]
+        # Any level will do for a starting row that is missing, and NaN would spread down the path.
+        history = pd.Series(self.bent).interpolate().to_numpy()[: start + self.offset]
         return tr.unbend(self.transform, tr.integrate(self.transform, paths, history))
 
     def restore_one_step(self, values: Array, rows: Array) -> Array:

@@ -160,3 +160,9 @@ def test_paths_outside_the_domain_are_held_at_its_edge_and_counted(boxcox, edge)
     assert any(isinstance(warning, br.DomainWarning) for warning in forecast.warnings)
     assert forecast.out_of_domain == (forecast.draws == edge).sum() == pytest.approx(1587, abs=150)
     assert np.isfinite(forecast.summary().to_numpy()).all()
+
+
+def test_prior_series_survive_a_gap_in_the_rows_that_they_start_from():
+    model = br.MSAR(regimes=1, order=0, transform=br.Transform(seasonal_diff=4))
+    drawn = model.prior_predictive(autoregression(40).mask(np.arange(40) == 2), draws=3)
+    assert drawn.prior_predictive["y"].notnull().all()
