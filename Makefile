@@ -47,6 +47,7 @@ bench:
 	$(BENCH)/bin/python -m benchmarks.panel
 	$(BENCH)/bin/python -m benchmarks.search
 	$(BENCH)/bin/python -m benchmarks.blocks
+	$(BENCH)/bin/python -m benchmarks.competitions
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -139,7 +139,7 @@ class Model(Options, Generic[F]):
         ([y], 134)
         """
         problem = pose(self, observe(y, exog))
-        problem.require_estimable()
+        problem.require_estimable("bayes")
         return building.pymc_model(problem)
 
     def from_idata(self, idata: Any, y: Any, exog: Any = None, *, random_seed: Seed = 0) -> F:
@@ -154,7 +154,7 @@ class Model(Options, Generic[F]):
         (4000, 3)
         """
         problem = pose(self, observe(y, exog))
-        trouble = problem.require_estimable()
+        trouble = problem.require_estimable("bayes")
         record = building.adopt(problem, idata, seed_from(random_seed))
         return examined(problem, record, trouble).as_fit(aloud=True)
 
@@ -192,6 +192,6 @@ class Model(Options, Generic[F]):
         (1, 50, 131)
         """
         problem = pose(self, observe(y, exog))
-        problem.require_estimable()
+        problem.require_estimable("bayes")
         size = whole_number("draws", draws, 1, MAX_DRAWS)
         return prior_predictive(problem, size, seed_from(random_seed))

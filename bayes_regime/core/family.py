@@ -210,7 +210,7 @@ class Family:
     parameters: Callable[[Any, Sample], Parameters]
     likelihood: Callable[[Any, Sample], Likelihood]  # of `Parameters.sampled`
     estimator: type[Estimator[Any]]
-    process: type[Process[Any]]
+    process: Callable[[Any, Sample], Process[Any]]
     fit: type  # what users get: `Fit`, or a subclass with more results
     regimes: type[Regimes[Any]] | None = None
     drivers: Callable[[Any], tuple[str, ...]] = lambda options: ()  # in exog, but no regressors

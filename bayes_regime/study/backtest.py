@@ -30,6 +30,7 @@ from bayes_regime.study import scores
 from bayes_regime.study.auto import Mixture, mixture
 from bayes_regime.study.candidates import FAILURES, named_models, reason
 from bayes_regime.study.choices import informative, linear_baseline
+from bayes_regime.tvp.model import TVP
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -309,7 +310,7 @@ def _block(
                 if isinstance(model, str):
                     fit = mixture(seen, seed)
                 else:
-                    fit = solve(pose(model, seen), settings, seed)
+                    fit = solve(pose(_without(idle, model), seen), settings, seed)
                 doubts += [(rows, d) for d in (*_left_out(idle), *getattr(fit, "warnings", ()))]
             ahead = partial(_ahead, observations.head(rows + plan.horizon), plan.horizon)
             if isinstance(fit, Mixture):
@@ -322,6 +323,12 @@ def _block(
         except FAILURES as error:
             outcomes[rows] = reason(error)
     return outcomes, doubts
+
+
+def _without(names: list[str], model: Model[Any]) -> Model[Any]:
+    if not isinstance(model, TVP):
+        return model
+    return replace(model, constant=[name for name in model.constant if name not in names])
 
 
 def _left_out(names: list[str]) -> list[RegimeWarning]:
@@ -354,7 +361,11 @@ def _naive(observations: Observations, rows: int, lag: int, plan: Plan) -> Outco
     size = np.sqrt((_changes(observations.head(rows), lag) ** 2).mean())
     last = dict(observations.y.iloc[:rows].groupby(places[:rows]).last())
     paths = size * np.random.default_rng([plan.seed, rows]).standard_normal((PATHS, plan.horizon))
+    # Since each place's last value, the walk has taken a step at every gap too.
+    seen = observations.y.iloc[:rows].notna().groupby(places[:rows])
+    unseen = dict(seen.agg(lambda known: known.to_numpy()[::-1].argmax()))
     for step, place in enumerate(places[rows:]):
+        paths[:, step] *= np.sqrt(1 + unseen.pop(place, 0))
         last[place] = paths[:, step] = paths[:, step] + last.get(place, np.nan)
     return (
         np.maximum(paths, plan.least) if np.isfinite(paths).all() else "Too few values are known."

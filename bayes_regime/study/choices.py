@@ -45,6 +45,10 @@ def informative(observations: Observations) -> Observations:
     exog = observations.exog
     known = exog.reindex(observations.ordinals[observations.y.notna()])
     late = (known.nunique() < 2) & (exog.nunique() > 1)
+    for name in observations.categories:
+        own = known.loc[:, known.columns.str.startswith(f"{name}=") & ~late].dropna()
+        if own.size and (own.sum(axis=1) == 1).all():  # the base is late, so another stands in
+            late[own.columns[0]] = True
     return replace(observations, exog=exog.loc[:, ~late]) if late.any() else observations
 
 
@@ -56,9 +60,17 @@ def possible_seasons(observations: Observations) -> Any:
 
 
 def _roomy_seasons(observations: Observations) -> Any:
-    """`possible_seasons`, if the known rows leave enough over to fit them by least squares."""
-    seasonal = possible_seasons(observations)
-    return seasonal if observations.y.count() >= Seasons.given(seasonal).size + 12 else None
+    """`possible_seasons`, if least squares can fit them: with rows to spare, and beside regressors
+    that are not seasons themselves, as a dummy for December is.
+    """
+    seasonal, known = possible_seasons(observations), observations.ordinals[observations.y.notna()]
+    seasons = Seasons.given(seasonal)
+    if not seasonal or len(known) < seasons.size + 12:
+        return None
+    x = observations.exog.reindex(known).dropna()
+    columns = np.c_[np.ones(len(x)), seasons.columns(observations.calendar, x.index.to_numpy())]
+    left = x - columns @ np.linalg.lstsq(columns, x)[0] if x.size else x
+    return None if (left.std() < 1e-9 * x.std()).any() else seasonal
 
 
 def seasons_in_words(seasonal: Any) -> str:

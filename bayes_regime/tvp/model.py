@@ -72,6 +72,6 @@ class TVP(TVPOptions, Model[TVPFit]):
         parameters=parameters,
         likelihood=likelihood,
         estimator=TVPEstimator,
-        process=_process,  # type: ignore[arg-type]
+        process=_process,
         fit=TVPFit,
     )

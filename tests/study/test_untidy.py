@@ -113,3 +113,26 @@ def test_new_rows_read_from_a_file_keep_their_time(tmp_path):
     y.iloc[50:].tz_convert("UTC").to_csv(tmp_path / "new.csv")
     fit = br.MSAR(regimes=1).fit(y.iloc[:50], **QUICK).update(br.read_series(tmp_path / "new.csv"))
     assert fit.fitted().index.equals(hours[1:])
+
+
+def test_a_dummy_for_december_stops_no_study():
+    xmas = pd.DataFrame({"xmas": 1.0 * (np.arange(72) % 12 == 11)}, monthly(np.zeros(72)).index)
+    y = (20 + 9 * xmas["xmas"] + autoregression(72, ar=0)).iloc[:60].rename("y")
+    with any_trouble():
+        median = br.analyze(y, xmas, **QUICK).forecast.quantile(0.5)
+    np.testing.assert_allclose(median, 20 + 9 * xmas["xmas"].iloc[60:], atol=1.5)
+
+
+def test_late_categories_and_late_constants_lose_no_origin():
+    y, t = autoregression(90), np.arange(90)
+    promo = np.where(t >= 80, "email", np.where(t % 5, "none", "tv"))
+    x = pd.DataFrame({"promo": pd.Categorical(promo), "tax": 1.0 * (t >= 72)}, y.index)
+    models = [br.MSAR(regimes=1), br.TVP(constant="tax")]
+    assert br.backtest(models, y, x, horizon=1, start=65, step=10, **QUICK).failures.empty
+
+
+def test_the_naive_walk_goes_on_through_a_gap():
+    y = autoregression(100, ar=1).mask(np.arange(100) // 10 == 8)
+    test = br.backtest([br.TVP()], y, horizon=1, start=80, step=10, **QUICK)
+    before, after = test.forecasts.query("model == 'naive'").eval("upper_80 - lower_80")
+    assert after / before == pytest.approx(np.sqrt(11), rel=0.15)
