@@ -84,7 +84,7 @@ def _estimate_trouble(found: Estimate) -> list[RegimeWarning]:
         trouble.append(
             BoundaryWarning(
                 f"Estimated on the boundary: {listing(shown)}. Such a value has no standard error "
-                "and is held fixed in intervals and forecasts. The Bayesian fit shows the doubt."
+                "and is held fixed in bands and forecasts. The Bayesian fit shows the doubt."
             )
         )
     if found.flat:

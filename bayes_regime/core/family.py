@@ -94,6 +94,10 @@ class Estimator(ABC, Generic[Opts]):
         """More rows for a posterior's summary."""
         return {}
 
+    def intervals(self, params: Params, prob: float) -> dict[str, tuple[float, float]]:
+        """By label, an MLE's intervals that are better than those of its draws."""
+        return {}
+
     def aligned(self, params: Params, errors: Params, target: Params) -> tuple[Params, Params]:
         """An MLE and its standard errors, with regimes labelled as in ``target``."""
         return params, errors

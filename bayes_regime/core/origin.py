@@ -53,10 +53,8 @@ def origin(problem: Problem, draws: Draws, size: int, rng: Chance) -> Origin:
         return _after(head, draws, rng.permutation(np.arange(size) % count(draws)), rng)
     filters, first = spread(count(draws), _FILTERS), len(head.design.z)
     each = math.ceil(max(size, _PARTICLES) / len(filters))
-    now, (rows, warnings) = (
-        _after(head, draws, filters.repeat(each), rng),
-        _known_rows(problem, first),
-    )
+    now = _after(head, draws, filters.repeat(each), rng)
+    rows, warnings = _known_rows(problem, first)
     own, process = take(draws, now.which), problem.process
     for t, value in enumerate(design.bent[first + design.offset :]):
         row = rows[t : t + 1]

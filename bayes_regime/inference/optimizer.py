@@ -92,13 +92,22 @@ class Estimate:
         return draws
 
 
-def climb(space: Space, likelihood: Likelihood, theta: Array) -> tuple[Array, list[float]]:
-    """BFGS from ``theta``: the local maximum, and the log-likelihood after each step."""
+def climb(
+    space: Space, likelihood: Likelihood, theta: Array, held: dict[int, float] | None = None
+) -> tuple[Array, list[float]]:
+    """BFGS from ``theta``: the local maximum, and the log-likelihood after each step.
+
+    ``held`` gives values to entries of theta that may not move.
+    """
     u, signed = space.unconstrain(space.to_raw(theta)), space.has_support("nonnegative")
     u[signed] = np.exp(u[signed])
-    history = bfgs.maximize(u, space.climbing_chart, likelihood.address, likelihood.data)
+    chart = space.chart_holding(held) if held else space.climbing_chart
+    history = bfgs.maximize(u, chart, likelihood.address, likelihood.data)
     u[signed] = np.abs(u[signed])
-    return space.from_raw(coordinates.constrain(u, space.climbing_chart)), history.tolist()
+    theta = space.from_raw(coordinates.constrain(u, space.climbing_chart))
+    if held:
+        theta[list(held)] = list(held.values())
+    return theta, history.tolist()
 
 
 def peaks(space: Space, likelihood: Likelihood, starts: Iterable[Array]) -> list[Peak]:

@@ -120,25 +120,29 @@ class Space:
 
     @cached_property
     def chart(self) -> Array:
-        return self._chart(coordinates.LOG)
+        return self._chart(coordinates.LOG, self.affine)
 
     @cached_property
     def climbing_chart(self) -> Array:
-        return self._chart(coordinates.SIGNED)
+        return self._chart(coordinates.SIGNED, self.affine)
 
-    def _chart(self, nonnegative: int) -> Array:
+    def chart_holding(self, held: Mapping[int, float]) -> Array:
+        """A climbing chart in which these entries of theta have these values, whatever u is."""
+        shift, matrix = (part.copy() for part in self.affine)
+        shift[list(held)], matrix[list(held)] = list(held.values()), 0.0
+        return self._chart(coordinates.SIGNED, (shift, matrix))
+
+    def _chart(self, nonnegative: int, affine: tuple[Array, Array]) -> Array:
         kinds = {"positive": coordinates.LOG, "nonnegative": nonnegative}
         kinds |= {"correlation": coordinates.TANH, "simplex": coordinates.LOGIT}
-        kind, unit, row = (
-            np.full(self.size, coordinates.REAL),
-            np.ones(self.size),
-            np.arange(self.size),
-        )
+        kind = np.full(self.size, coordinates.REAL)
+        unit = np.ones(self.size)
+        row = np.arange(self.size)
         for p, at in self._constrained:
             kind[at], unit[at] = kinds[p.support], p.unit
             if p.support == "simplex":
                 row[at] -= np.arange(p.size) % p.shape[1]
-        return pack(kind, unit, row, *self.bounds, *self.affine)
+        return pack(kind, unit, row, *self.bounds, *affine)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:

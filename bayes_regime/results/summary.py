@@ -26,6 +26,8 @@ def table(solution: Solution, prob: float) -> pd.DataFrame:
     lower, upper = interval(values.to_numpy(), prob)
     # Draws hold a direction that the data leave open, and would give it a tight interval.
     lower, upper = np.where(upper - lower < 1e-2 * prob * sd, np.nan, [lower, upper])
+    for label, ends in training.estimator.intervals(record.params, prob).items():
+        lower[values.columns == label], upper[values.columns == label] = ends
     testable = [x for p in parameters if p.support in ("real", "correlation") for x in p.labels]
     t = mean / np.where(values.columns.isin(testable), sd, np.nan)
     columns = {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "t": t}

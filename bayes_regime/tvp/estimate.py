@@ -11,6 +11,7 @@ from bayes_regime.core.family import Estimator
 from bayes_regime.core.sample import Sample
 from bayes_regime.errors import InputError
 from bayes_regime.inference.optimizer import Estimate, Peak, finish, peaks
+from bayes_regime.inference.profile import likelihood_ratio_interval
 from bayes_regime.tvp.likelihood import likelihood
 from bayes_regime.tvp.options import TVPOptions, is_structural
 from bayes_regime.tvp.parameters import SCALES, parameters
@@ -31,6 +32,20 @@ class TVPEstimator(Estimator[TVPOptions]):
     def starts(self) -> Array:
         space = parameters(self.options, self.sample).space
         return np.array([self._inside(space.unpack(theta)) for theta, _ in self.optima])
+
+    def intervals(self, params: Params, prob: float) -> dict[str, tuple[float, float]]:
+        """A level and a slope can stand in for each other, so one scale is often estimated at 0."""
+        if not is_structural(self.options):
+            return {}
+        parts = self.options, self.sample
+        space = parameters(*parts).space
+        around = space, likelihood(*parts), space.pack(params), self._inside(params)
+        found = {}
+        for name in filter(space.__contains__, (*SCALES, "damping")):
+            for entry in space.positions(name).tolist():
+                moved = space.unpack(np.eye(space.size)[entry])[name].argmax()
+                found[space[name].labels[moved]] = likelihood_ratio_interval(*around, entry, prob)
+        return found
 
     def check(self) -> None:
         if not is_structural(self.options):

@@ -103,4 +103,8 @@ def findings(only=None, methods=METHODS):
                     why = exception(name, condition, kind, quantity, table)
                     yield Finding(name, quantity, method, condition, kind, *rate(values), why)
         table = measure(name, f"{method} alarms", partial(one_alarm, name, method), SERIES)
-        yield Finding(name, "any warning", method, "clean", "false alarms", *rate(table["warned"]))
+        # A level and a slope can stand in for each other: the estimate really is on the boundary.
+        true = table["why"][table["warned"]].str.startswith("Estimated on the boundary").all()
+        why = "a scale is estimated at zero" if true and name == "TVP trend" else ""
+        alarms = rate(table["warned"])
+        yield Finding(name, "any warning", method, "clean", "false alarms", *alarms, why)

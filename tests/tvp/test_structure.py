@@ -166,6 +166,28 @@ def test_the_linear_trend_matches_statsmodels():
     np.testing.assert_allclose(np.hstack(list(best.params.values())), found, atol=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_scales_interval_ends_where_the_likelihood_ratio_test_rejects(seed):
+    y, limit = trending(60, seed), stats.chi2.ppf(0.9, 1)
+    peer = sm.tsa.UnobservedComponents(y, "local linear trend", use_exact_diffuse=True)
+    with any_trouble():
+        table = br.TVP(trend="linear").fit(y, method="mle", random_seed=1).summary()
+    peak = peer.loglike(table["mean"].to_numpy() ** 2)
+
+    def deviance(entry, value):
+        def loss(others):
+            return -peer.loglike(np.insert(others, entry, value) ** 2)
+
+        return 2 * (peak + optimize.minimize(loss, [0.4, 0.2]).fun)
+
+    for entry, (lower, upper) in enumerate(table[["lower", "upper"]].to_numpy()):
+        assert deviance(entry, upper) == pytest.approx(limit, abs=0.02)
+        if lower:
+            assert deviance(entry, lower) == pytest.approx(limit, abs=0.02)
+        else:
+            assert deviance(entry, 0.0) < limit
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_damped_mle_is_the_highest_point(seed):
     with any_trouble():
