@@ -96,10 +96,8 @@ def nutpie_model(density: Any, size: int, start: Callable[[int], Array]) -> Any:
         import nutpie
         from nutpie.compile_pymc import CompiledPyMCModel
 
-        version, theirs = (
-            nutpie.__version__,
-            {f.name for f in dataclasses.fields(CompiledPyMCModel)},
-        )
+        version = nutpie.__version__
+        theirs = {f.name for f in dataclasses.fields(CompiledPyMCModel)}
     except (ImportError, AttributeError, TypeError) as error:
         raise UnknownNutpie(f"nutpie's compiled model cannot be used ({error})") from error
     # A changed calling convention would crash the process, and only the version can tell of that.

@@ -77,10 +77,8 @@ def _profile(axes: Axes, profile: pd.DataFrame) -> None:
 
 def _shaded_series(axes: Axes, y: pd.Series, probabilities: pd.DataFrame, title: str) -> None:
     style.draw_series(axes, y)
-    x, likeliest = (
-        style.times(axes, probabilities.index),
-        probabilities.fillna(0).to_numpy().argmax(axis=1),
-    )
+    x = style.times(axes, probabilities.index)
+    likeliest = probabilities.fillna(0).to_numpy().argmax(axis=1)
     for k in probabilities:
         height = (likeliest == k) & probabilities[k].notna().to_numpy()
         look: dict[str, Any] = {

@@ -153,10 +153,8 @@ def _simulate(solution: Solution, rows: Rows, size: int, shocks: str, seed: Any)
 
 
 def _runs_away(solution: Solution, futures: _Futures) -> Array:
-    design, noise = (
-        solution.problem.design,
-        solution.problem.parameters.largest_noise(futures.draws),
-    )
+    design = solution.problem.design
+    noise = solution.problem.parameters.largest_noise(futures.draws)
     wild, shift = doubts.runs_away(futures.z, design.z, 4 * noise), design.transform.shift
     if tr.exponent(design.transform) != 1:  # a tame z can still have a wild inverse
         wild |= futures.y.max(axis=1) + shift > 1000 * (design.observations.y.max() + shift)

@@ -62,10 +62,8 @@ class SETARFit(RegimeFit):
         if self.model.threshold is not None:
             raise InputError("This model's thresholds are given, so they have no profile.")
         critical = -2 * np.log(1 - np.sqrt(number("prob", prob, 0, 1)))
-        sample, params = (
-            solution_of(self).training.sample,
-            solution_of(self).training_mle.record.params,
-        )
+        sample = solution_of(self).training.sample
+        params = solution_of(self).training_mle.record.params
         search = searches(self.model, sample)[int(params["delay"])]
         best = np.searchsorted(search.splits.values, params["threshold"], side="right")
         least, rows, tables = search.deviance(best[None])[0], len(search.columns), []
@@ -85,11 +83,9 @@ class SETARFit(RegimeFit):
 
         if kind != "overview":
             return super().plot(kind)
-        draws, sample, params = (
-            solution_of(self).draws,
-            solution_of(self).problem.sample,
-            self.params,
-        )
+        draws = solution_of(self).draws
+        sample = solution_of(self).problem.sample
+        params = self.params
         delay, evidence = int(params["delay"]), None
         if self.model.threshold is None and self.method == "bayes":
             evidence = draws["threshold"][draws["delay"] == delay]

@@ -191,11 +191,9 @@ class Marginal:
         """The data say nothing of where in its gap a threshold lies: there it follows its prior."""
         if self.options.threshold is not None:
             return np.tile(self.options.threshold, (len(chosen), 1))
-        low, high, cdf = (
-            self.tables[1].low[chosen],
-            self.tables[1].high[chosen],
-            self._threshold_cdf,
-        )
+        low = self.tables[1].low[chosen]
+        high = self.tables[1].high[chosen]
+        cdf = self._threshold_cdf
         share = rng.random(low.shape)
         if cdf is None:
             return low + share * (high - low)

@@ -69,10 +69,8 @@ class Search:
 @shared
 def search_columns(options: SETAROptions, sample: Sample) -> Array:
     """By scored row and at unit size: `own_columns`, the seasons, then z."""
-    linear, (constant, own) = (
-        sample.linear,
-        np.hsplit(own_columns(options, sample), [int(options.intercept)]),
-    )
+    linear = sample.linear
+    constant, own = np.hsplit(own_columns(options, sample), [int(options.intercept)])
     z = (linear.z - linear.centre) / linear.spread
     return np.column_stack([constant, linear.standardized(own), linear.season, z])
 

@@ -67,10 +67,8 @@ class SETARProcess(Process[SETAROptions]):
         return self.advance(draws, self.first_state(draws, rng), rows, rng)
 
     def equation(self, params: Params) -> list[str]:
-        delayed, cuts = (
-            f"{symbol(self.sample)}[t-{params['delay']}]",
-            [short(c) for c in params["threshold"]],
-        )
+        delayed = f"{symbol(self.sample)}[t-{params['delay']}]"
+        cuts = [short(c) for c in params["threshold"]]
         middle = [f"{low} < {delayed} <= {high}" for low, high in pairwise(cuts)]
         rules = [f"{delayed} <= {cuts[0]}", *middle, f"{delayed} > {cuts[-1]}"]
         return [

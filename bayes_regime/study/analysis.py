@@ -129,10 +129,8 @@ def analyze(
     >>> study.steps["step"].tolist()[:4]
     ['Hold-out', 'Box-Cox', 'Differences', 'Seasonality']
     """
-    horizon, method = (
-        whole_number("horizon", horizon, 1, MAX_HORIZON),
-        one_of("method", method, ("bayes", "mle")),
-    )
+    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    method = one_of("method", method, ("bayes", "mle"))
     brief = Brief(horizon, method, seed_from(random_seed), "resampled", n_jobs, progressbar)
     observations, steps = studied(observe(y, exog), brief)
     if not is_full(observations):

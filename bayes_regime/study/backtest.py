@@ -271,10 +271,8 @@ def run_backtest(
     if LINEAR not in models:
         plain = observations.without_exog()
         try:
-            sources[LINEAR], outcomes[LINEAR] = (
-                (linear_baseline(plain.head(plan.origins[0])), plain),
-                {},
-            )
+            sources[LINEAR] = (linear_baseline(plain.head(plan.origins[0])), plain)
+            outcomes[LINEAR] = {}
         except InputError as error:
             outcomes[LINEAR] = dict.fromkeys(plan.origins, str(error))
     names = [name for name in sources for _ in blocks]

@@ -113,10 +113,8 @@ def groundwork(
     # One outlier can hide a season from normal errors, so heavy tails get their say too.
     leaders = table["model"].groupby(table["model"].map(_is_seasonal)).first()
     table = best([replace(m, errors=errors) for m in leaders for errors in ("normal", "student")])
-    linear, aicc = (
-        table["model"].iloc[0],
-        table.groupby(table["model"].map(_is_seasonal))["aicc"].min(),
-    )
+    linear = table["model"].iloc[0]
+    aicc = table.groupby(table["model"].map(_is_seasonal))["aicc"].min()
     why = "The calendar has no cycle, or the series is too short to show one."
     if len(aicc) > 1:
         why = (

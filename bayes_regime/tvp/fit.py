@@ -140,10 +140,8 @@ class TVPFit(Fit):
 
     def diagnostics(self) -> pd.DataFrame:
         """As `Fit.diagnostics`, with rows that describe the smoothed disturbances."""
-        values, names = (
-            self.disturbances().to_numpy(),
-            ["measurement", *self._process.coefficients.names],
-        )
+        values = self.disturbances().to_numpy()
+        names = ["measurement", *self._process.coefficients.names]
 
         def described(test: Test, *columns: int) -> stats.TestResult:
             for column in columns:

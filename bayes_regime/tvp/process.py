@@ -71,10 +71,8 @@ class TVPProcess(Process[TVPOptions]):
             yield Pass(*dynamics, kalman.forward(theta, data, *dynamics))  # type: ignore[call-arg]
 
     def one_step(self, draws: Draws) -> OneStep:
-        at, z = (
-            self.sample.scored[self.sample.presample :],
-            self.sample.design.z[self.sample.scored],
-        )
+        at = self.sample.scored[self.sample.presample :]
+        z = self.sample.design.z[self.sample.scored]
         error, variance = np.array(
             [(p.run.error, p.run.variance) for p in self.passes(draws)]
         ).swapaxes(0, 1)
