@@ -5,6 +5,8 @@ import pytest
 
 import bayes_regime as br
 from bayes_regime.core.bootstrap import linearity_table
+from bayes_regime.core.problem import pose
+from bayes_regime.series.observations import observe
 from benchmarks.calibration.sizes import one_pair
 from tests.samples import B_MODEL, QUIET, autoregression, switching, threshold
 
@@ -43,5 +45,6 @@ def test_a_wild_value_is_named(model):
     ],
 )
 def test_only_numbers_count_towards_a_p_value(statistic, drawn, p_value):
-    table = linearity_table(2, lambda *_: (statistic, ()), lambda *_: drawn, 3, 1, 1, False)
+    problem = pose(br.SETAR(), observe(np.random.default_rng(0).normal(size=60), None))
+    table = linearity_table(problem, lambda *_: (statistic, lambda *_: drawn), 3, 1, 1, False)
     assert table.loc["1v2", "p_value"] == pytest.approx(p_value, nan_ok=True)
