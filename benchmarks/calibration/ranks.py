@@ -60,7 +60,8 @@ def one_data_set(name, seed):
                 ).sum() + ties
     # The likelihood is sensitive to errors that no single parameter shows.
     total = fits["bayes"].idata.log_likelihood["y"].sum("time").to_numpy().ravel()[::10][:KEPT]
-    ranks["log-likelihood"] = (total < model.fix(world.y, world.params, world.exog).loglik).sum()
+    past = None if world.exog is None else world.exog[: len(world.y)]
+    ranks["log-likelihood"] = (total < model.fix(world.y, world.params, past).loglik).sum()
 
     coverage = {}
     for how, drawn in paths.items():
