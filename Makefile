@@ -45,6 +45,7 @@ bench:
 	$(BENCH)/bin/python -m benchmarks.speed
 	$(BENCH)/bin/python -m benchmarks.scaling
 	$(BENCH)/bin/python -m benchmarks.panel
+	$(BENCH)/bin/python -m benchmarks.panel mle
 	$(BENCH)/bin/python -m benchmarks.search
 	$(BENCH)/bin/python -m benchmarks.blocks
 	$(BENCH)/bin/python -m benchmarks.competitions even AutoETS:400 AutoTheta:400 AutoARIMA:150 auto:400 analyze-mle:100
