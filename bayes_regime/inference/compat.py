@@ -16,7 +16,13 @@ from bayes_regime.inference.guest import warning_filters_kept
 
 # The releases whose private parts we have tested; pyproject.toml asks for the same.
 NUTPIE_TESTED = ">=0.16.8,<=0.16.11"
-_NUTPIE_UNUSED = {"logp_func", "expand_func", "shared_var_keys", "_transform_adapt_args"}
+_NUTPIE_UNUSED = {
+    "logp_func",
+    "expand_func",
+    "shared_var_keys",
+    "reparameterized_names",
+    "_transform_adapt_args",
+}
 
 
 @cache
