@@ -8,7 +8,11 @@ from bayes_regime.results.fit import Fit
 from bayes_regime.setar.model import SETAR
 from bayes_regime.tvp.model import TVP
 
-FAMILIES: dict[str, type] = {family.__name__: family for family in (MSAR, SETAR, TVP)}
+FAMILIES: dict[str, type] = {
+    "MSAR": MSAR,
+    "SETAR": SETAR,
+    "TVP": TVP,
+}
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
