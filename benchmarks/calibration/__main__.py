@@ -1,13 +1,14 @@
 """Usage: python -m benchmarks.calibration [MODEL]
 
-MODEL is a key of `truths.TRUTHS`, or "stats". Delete a folder of the cache to measure it afresh.
+MODEL is a key of any ``TRUTHS`` or ``WORLDS``, or "stats". Delete a folder of the cache to measure
+it afresh.
 """
 
 import sys
 
 import pandas as pd
 
-from benchmarks.calibration import intervals, ranks, sizes
+from benchmarks.calibration import cases, intervals, ranks, sizes
 from benchmarks.calibration.cells import CONDITIONS, Finding
 from benchmarks.common import RESULTS, report
 
@@ -27,7 +28,10 @@ def summary(table):
 
 def main(only=None):
     found = [*sizes.findings(only), *intervals.findings(only)]
-    table = pd.DataFrame(found, columns=Finding._fields).assign(holds=[f.holds for f in found])
+    found += [finding for own in cases.defined("findings") for finding in own(only)]
+    holds = pd.Series([finding.holds for finding in found], dtype=bool)
+    table = pd.DataFrame(found, columns=Finding._fields).assign(holds=holds)
+    RESULTS.mkdir(parents=True, exist_ok=True)
     for kind, rows in table.groupby("kind"):
         report(kind.replace(" ", "_"), summary(rows))
     table.to_csv(RESULTS / "calibration.csv", index=False)

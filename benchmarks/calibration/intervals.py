@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_regime as br
+from benchmarks.calibration.cases import with_cases
 from benchmarks.calibration.cells import CONDITIONS, Finding, measure, rate
 from benchmarks.calibration.truths import HORIZON, RESPONSE_STEPS, TRUTHS
 
@@ -33,7 +34,7 @@ def data(truth):
 def one_fit(name, condition, method, seed):
     """Every fit counts, whether or not it warned."""
     rng = np.random.default_rng(seed)
-    truth, options = TRUTHS[name](condition, rng), SHORT_RUN[method]
+    truth, options = with_cases("TRUTHS", TRUTHS)[name](condition, rng), SHORT_RUN[method]
     with warnings.catch_warnings(action="ignore", category=br.RegimeWarning):
         fit = truth.model.fit(*data(truth), method=method, random_seed=rng, **options, **QUIET)
         row = {("coverage", key): value for key, value in intervals(fit, truth, rng)}
@@ -73,7 +74,7 @@ def intervals(fit, truth, rng):
 def one_alarm(name, method, seed):
     """At default settings, on 300 rows that the model describes."""
     rng = np.random.default_rng(seed)
-    truth = TRUTHS[name]("clean", rng, rows=300)
+    truth = with_cases("TRUTHS", TRUTHS)[name]("clean", rng, rows=300)
     with warnings.catch_warnings(action="ignore", category=br.RegimeWarning):
         fit = truth.model.fit(*data(truth), method=method, random_seed=rng, **QUIET)
         found = (*fit.warnings, *fit.forecast(HORIZON, random_seed=rng).warnings)
@@ -83,7 +84,7 @@ def one_alarm(name, method, seed):
 def exception(name, condition, kind, quantity, table):
     """Why a cell need not hold. It counts only where the library's own result says so."""
     if kind == "size":
-        regimes = name in ("MSAR", "SETAR")
+        regimes = not name.startswith("TVP")
         said = regimes or quantity.endswith(("durbin_watson", "check"))
         return "conservative" if said and table[kind, quantity].mean() < 0.05 else ""
     warned = table.get(("warned", "OutlierWarning"), pd.Series()).count() / len(table)
@@ -92,17 +93,18 @@ def exception(name, condition, kind, quantity, table):
 
 
 def findings(only=None, methods=METHODS):
-    for method, name in itertools.product(methods, TRUTHS):
+    for method, name in itertools.product(methods, with_cases("TRUTHS", TRUTHS)):
         if only not in (None, name):
             continue
+        size = with_cases("SERIES", {}).get(name, SERIES)
         for condition in CONDITIONS:
             run = partial(one_fit, name, condition, method)
-            table = measure(name, f"{method} {condition}", run, SERIES)
+            table = measure(name, f"{method} {condition}", run, size)
             for (kind, quantity), values in table.items():
                 if kind != "warned":
                     why = exception(name, condition, kind, quantity, table)
                     yield Finding(name, quantity, method, condition, kind, *rate(values), why)
-        table = measure(name, f"{method} alarms", partial(one_alarm, name, method), SERIES)
+        table = measure(name, f"{method} alarms", partial(one_alarm, name, method), size)
         # A level and a slope can stand in for each other: the estimate really is on the boundary.
         true = table["why"][table["warned"]].str.startswith("Estimated on the boundary").all()
         why = "a scale is estimated at zero" if true and name == "TVP trend" else ""

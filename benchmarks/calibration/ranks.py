@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import stats
 
 import bayes_regime as br
+from benchmarks.calibration.cases import with_cases
 from benchmarks.calibration.cells import measure
 from benchmarks.calibration.worlds import CONTROL, HORIZON, WORLDS
 from benchmarks.common import RESULTS, report
@@ -23,7 +24,7 @@ LEVELS, STEPS = (0.5, 0.8, 0.95), (1, HORIZON)
 
 
 def one_data_set(name, seed):
-    (model, draw_world), rng = WORLDS[name], np.random.default_rng(seed)
+    (model, draw_world), rng = with_cases("WORLDS", WORLDS)[name], np.random.default_rng(seed)
     world = draw_world(rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", br.RegimeWarning)  # every fit counts, warned of or not
@@ -53,7 +54,9 @@ def one_data_set(name, seed):
     for parameter, truth in world.params.items():
         draws = posterior[parameter].to_numpy().reshape(1000, -1)[::10][:KEPT]
         for i, value in enumerate(np.ravel(truth)):
-            if parameter != "transition" or i in (0, 3):  # the other two are one minus these
+            # Of a transition matrix the diagonal will do, but for what the model fixes.
+            stay = i % (len(np.atleast_1d(truth)) + 1) == 0 and np.ptp(draws[:, i]) > 0
+            if parameter != "transition" or stay:
                 ties = rng.integers((draws[:, i] == value).sum() + 1)
                 ranks[parameter + f" {i}" * (np.size(truth) > 1)] = (
                     draws[:, i] < value
@@ -109,12 +112,16 @@ def check_ranks(axes, name, ranks):
 
 
 def passes(only=None):
-    figure, panels = plt.subplots(2, 2, figsize=(11, 6.5), layout="constrained")
+    sizes = with_cases("DATA_SETS", DATA_SETS)
+    names = [name for name in sizes if only in (None, name, name.split(",")[0])]
+    if not names:
+        return True
+    rows = (len(names) + 1) // 2
+    figure = plt.figure(figsize=(11, 3 * rows), layout="constrained")
     verdicts, coverages, passed = [], [], True
-    for axes, name in zip(panels.flat, WORLDS, strict=True):
-        if only is not None and name.split(",")[0] != only:
-            continue
-        results = measure(name, "ranks", partial(one_data_set, name), DATA_SETS[name])
+    for place, name in enumerate(names, 1):
+        axes = figure.add_subplot(rows, 2, place)
+        results = measure(name, "ranks", partial(one_data_set, name), sizes[name])
         ranks, coverage = (pd.DataFrame(list(results[part])) for part in ("ranks", "coverage"))
         outside = check_ranks(axes, name, ranks)
         passed &= bool(outside) == (name == CONTROL)

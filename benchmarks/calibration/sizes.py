@@ -20,6 +20,7 @@ from bayes_regime.core.problem import pose
 from bayes_regime.msar import linearity as markov
 from bayes_regime.series.observations import observe
 from bayes_regime.setar import linearity as threshold
+from benchmarks.calibration.cases import with_cases
 from benchmarks.calibration.cells import CONDITIONS, Finding, measure, rate
 from benchmarks.common import report
 
@@ -125,7 +126,7 @@ EXCEPTIONS = {
 
 
 def one_test(name, condition, seed):
-    null = NULLS[name]
+    null = with_cases("NULLS", NULLS)[name]
     y = series(seed, condition, null.ar)
     result = beside(null.test, y, seed) if null.paired else null.test(y)
     if isinstance(result, stats.TestResult):
@@ -171,7 +172,9 @@ def finding(model, quantity, condition, table, estimate):
 def findings(only=None):
     """``only`` holds any of "stats", "MSAR" and "SETAR"."""
     only = [only] if isinstance(only, str) else only or ["stats", *PAIRS]
-    for name, null in NULLS.items() if "stats" in only else ():
+    for name, null in with_cases("NULLS", NULLS).items():
+        if "stats" not in only and name not in only:
+            continue
         for condition in filter(null.conditions.__contains__, CONDITIONS):
             one = partial(one_test, name, condition)
             table = measure("sizes", f"{name}, {condition}", one, SERIES)
