@@ -18,7 +18,7 @@ from bayes_regime.core.sample import Sample
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.optimizer import Estimate
-from bayes_regime.series.design import Design, Rows
+from bayes_regime.series.design import Design, Driver, Rows
 
 Opts = TypeVar("Opts", bound=Options)
 State: TypeAlias = Any  # a process's own NamedTuple of arrays, each with paths as its first axis
@@ -217,7 +217,7 @@ class Family:
     process: Callable[[Any, Sample], Process[Any]]
     fit: type  # what users get: `Fit`, or a subclass with more results
     regimes: type[Regimes[Any]] | None = None
-    drivers: Callable[[Any], tuple[str, ...]] = lambda options: ()  # in exog, but no regressors
+    drivers: Callable[[Any], tuple[Driver, ...]] = lambda options: ()
     draws: int = 1500  # the sampler's defaults
     tune: int = 500
     target_accept: float = 0.95

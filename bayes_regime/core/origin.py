@@ -100,7 +100,7 @@ def from_a_wild_value(dates: Any) -> RegimeWarning:
 def _known_rows(problem: Problem, first: int) -> tuple[Rows, tuple[RegimeWarning, ...]]:
     """The rows from ``first`` on, with any missing regressor put between its neighbours."""
     design, rows = problem.design, problem.design.rows[first:]
-    missing = np.isnan(rows.regressors).any(axis=1)
+    missing = np.isnan(np.hstack([rows.regressors, rows.drivers])).any(axis=1)
     if not missing.any():
         return rows, ()
     seen = design.observations

@@ -12,7 +12,7 @@ from bayes_regime import stats
 from bayes_regime.arrays import Array
 from bayes_regime.errors import InputError
 from bayes_regime.series import transform as tr
-from bayes_regime.series.design import Design
+from bayes_regime.series.design import Design, Driver
 from bayes_regime.series.observations import Observations
 from bayes_regime.series.seasons import Seasons, find_seasons
 
@@ -25,7 +25,7 @@ def prepare(
     observations: Observations,
     transform: tr.Transform | None,
     seasonal: Any,
-    drivers: Sequence[str] = (),
+    drivers: Sequence[Driver] = (),
 ) -> Design:
     """An ``"auto"`` lambda gets a first guess here, which `best_power` then improves on."""
     seasons = _auto_seasons(observations) if seasonal == "auto" else Seasons.given(seasonal)

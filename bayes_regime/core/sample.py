@@ -56,9 +56,13 @@ class Sample:
 
     @cached_property
     def predictable(self) -> Array:
-        """Rows whose lags and regressors are all known."""
-        now = self.design.rows.regressors.sum(axis=1)  # NaN if any is missing
-        return np.isfinite(now + lagged(now, self.memory).sum(axis=1) + self.lags.sum(axis=1))
+        """Rows whose lags, regressors and drivers are all known."""
+        rows = self.design.rows
+        now = rows.regressors.sum(axis=1)  # NaN if any is missing
+        # Past the order, a delayed driver's presample is there for the driver, and not for z.
+        lags = self.lags[:, : self.order] if self.design.is_delayed else self.lags
+        past = lagged(now, self.memory).sum(axis=1) + lags.sum(axis=1) + rows.drivers.sum(axis=1)
+        return np.isfinite(now + past) & (np.arange(len(now)) >= self.presample)
 
     @cached_property
     def observed(self) -> Array:

@@ -33,6 +33,8 @@ def replicate(problem: Problem, draws: Draws, rng: Chance) -> Array:
     require_room(count(draws), len(rows))
     average = problem.sample.linear.regressors.mean(axis=0)
     rows = replace(rows, regressors=np.where(np.isnan(rows.regressors), average, rows.regressors))
+    if np.isnan(rows.drivers).any():  # a regime tends to last, so the last known value stands in
+        rows = replace(rows, drivers=pd.DataFrame(rows.drivers).ffill().to_numpy())
     state = problem.process.first_state(draws, rng)
     return problem.process.advance(draws, state, rows, rng).z
 
@@ -44,7 +46,7 @@ def simulate(model: Any, n: int, params: Any, exog: Any, seed: int) -> pd.DataFr
     problem, rng = _blank_problem(model, n, params, exog), Chance(seed)
     draws = as_draws(problem.parameters.checked(params))
     rows = problem.design.rows
-    if np.isnan(rows.regressors).any():
+    if np.isnan(rows.regressors).any() or np.isnan(rows.drivers).any():
         raise InputError("To simulate, exog must have no missing values.")
     # The regressors stood still before their first row, so their first differences are zero.
     before = np.repeat(rows.regressors[:1], sum(tr.difference_lags(transform)), axis=0)

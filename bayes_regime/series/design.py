@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,16 @@ from bayes_regime.series.observations import Observations
 from bayes_regime.series.seasons import Seasons
 
 
+class Delayed(NamedTuple):
+    """A column of exog as it stood ``lag`` rows earlier. Unlike others, it may have gaps."""
+
+    name: str
+    lag: int
+
+
+Driver: TypeAlias = str | Delayed  # in exog, but no regressor
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """What is known in advance about some dates."""
@@ -23,7 +33,7 @@ class Rows:
     dates: pd.Index
     regressors: Array  # (row, regressor), NaN where missing
     season: Array  # (row, column) of `Seasons.columns`
-    drivers: Array  # (row, transition covariate)
+    drivers: Array  # (row, driver)
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -39,7 +49,7 @@ class Design:
     observations: Observations
     transform: tr.Transform
     seasons: Seasons = field(default_factory=Seasons)
-    drivers: tuple[str, ...] = ()
+    drivers: tuple[Driver, ...] = ()
     shared_dates: pd.Index | None = None  # in a comparison, the only dates that may be scored
     robust: bool = True  # whether default priors discount wild values, as format 1's did not
 
@@ -61,7 +71,16 @@ class Design:
 
     @cached_property
     def regressors(self) -> tuple[str, ...]:
-        return tuple(name for name in self.observations.exog if name not in self.drivers)
+        return tuple(name for name in self.observations.exog if name not in self.driver_names)
+
+    @cached_property
+    def driver_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(d if isinstance(d, str) else d.name for d in self.drivers))
+
+    @property
+    def is_delayed(self) -> bool:
+        """Whether the drivers are `Delayed`. A model's are all of one kind."""
+        return any(isinstance(driver, Delayed) for driver in self.drivers)
 
     @cached_property
     def dates(self) -> pd.Index:
@@ -89,10 +108,11 @@ class Design:
     @cached_property
     def rows(self) -> Rows:
         ordinals, exog = self.observations.ordinals[self.offset :], self.observations.exog
-        absent = [name for name in self.drivers if name not in exog]
+        absent = [name for name in self.driver_names if name not in exog]
         if absent:
+            option = "threshold_exog" if self.is_delayed else "transition_exog"
             raise InputError(
-                f"transition_exog names {listing(absent)}, but exog has "
+                f"{option} names {listing(absent)}, but exog has "
                 f"{listing(list(exog.columns)) or 'no columns'}."
             )
         uncovered = ~np.isin(ordinals, exog.index) & np.isfinite(self.z)
@@ -102,7 +122,8 @@ class Design:
                 f"{show_dates(self.dates[uncovered])}. It must cover every date of the series."
             )
         rows = self._rows(ordinals, self.dates, exog, before=0)
-        _require_known(rows.drivers, self.drivers, self.dates, "The transitions need")
+        if not self.is_delayed:
+            require_known(rows.drivers, self.driver_names, self.dates, "The transitions need")
         return rows
 
     def future(self, horizon: int, exog: Any = None) -> Rows:
@@ -110,11 +131,13 @@ class Design:
         ordinals, table = self.observations.ahead(horizon, exog)
         dates = self.observations.calendar.labels(ordinals).rename(self.dates.name)
         rows = self._rows(ordinals, dates, table, before=len(self.dates))
-        known = np.hstack([rows.regressors, rows.drivers])
+        # Which delayed values are needed depends on the parameters, so the process asks for them.
+        names = self.regressors + (() if self.is_delayed else self.driver_names)
+        known = np.hstack([rows.regressors, rows.drivers])[:, : len(names)]
         y, who = self.observations.y, "The forecast needs"
         if np.isnan(y.iloc[-1]):
             who = f"{self._blank_end()} As it is, the forecast starts after them, and needs"
-        _require_known(known, self.regressors + self.drivers, dates, who)
+        require_known(known, names, dates, who)
         return rows
 
     def head(self, rows: int) -> "Design":
@@ -125,8 +148,9 @@ class Design:
         """The same rows and gaps, with another transformed series."""
         y = pd.Series(np.where(np.isnan(self.z), np.nan, z), self.dates)
         ordinals = self.observations.ordinals[self.offset :]
-        known = np.hstack([self.rows.regressors, self.rows.drivers])  # already differenced
-        exog = pd.DataFrame(known, ordinals, [*self.regressors, *self.drivers])
+        drivers = _columns(self.observations.exog, ordinals, self.driver_names)
+        known = np.hstack([self.rows.regressors, drivers])  # already differenced
+        exog = pd.DataFrame(known, ordinals, [*self.regressors, *self.driver_names])
         observations = replace(self.observations, y=y, ordinals=ordinals, exog=exog)
         return replace(self, observations=observations, transform=tr.Transform())
 
@@ -154,11 +178,23 @@ class Design:
         past = _columns(self.observations.exog, earlier, self.regressors)
         if before and self.transform.diff_exog:
             labels = self.observations.y.index[before:]
-            _require_known(past, self.regressors, labels, "The forecast's differences need")
+            require_known(past, self.regressors, labels, "The forecast's differences need")
         levels = np.vstack([past, _columns(exog, ordinals, self.regressors)])
         season = self.seasons.columns(self.observations.calendar, ordinals)
         regressors = tr.difference_regressors(self.transform, levels)
-        return Rows(dates, regressors, season, _columns(exog, ordinals, self.drivers))
+        return Rows(dates, regressors, season, self._drivers(ordinals, exog, before))
+
+    def _drivers(self, ordinals: Array, exog: pd.DataFrame, before: int) -> Array:
+        values = _columns(exog, ordinals, self.driver_names)
+        if not self.is_delayed:
+            return values
+        earlier = self.observations.ordinals[: before + self.offset]
+        own, new = (_columns(t, earlier, self.driver_names) for t in (self.observations.exog, exog))
+        values = np.vstack([np.where(np.isnan(own), new, own), values])
+        delayed = [driver for driver in self.drivers if isinstance(driver, Delayed)]
+        # Before its first row a column stood still. Only a simulation looks that far back.
+        rows = np.arange(len(earlier), len(values))[:, None] - [d.lag for d in delayed]
+        return values[np.maximum(rows, 0), [self.driver_names.index(d.name) for d in delayed]]
 
 
 def _columns(exog: pd.DataFrame, ordinals: Array, names: tuple[str, ...]) -> Array:
@@ -168,7 +204,7 @@ def _columns(exog: pd.DataFrame, ordinals: Array, names: tuple[str, ...]) -> Arr
     return np.ascontiguousarray(values[:, [place.get(name, -1) for name in names]])
 
 
-def _require_known(values: Array, names: tuple[str, ...], dates: pd.Index, who: str) -> None:
+def require_known(values: Array, names: tuple[str, ...], dates: pd.Index, who: str) -> None:
     missing = np.isnan(values)
     if missing.any():
         needed = dates[missing.any(axis=1)]
