@@ -58,7 +58,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_likelihood_at_the_recorded_parameters_and_from_default_starts(case):
     model, y, exog, params = CASES[case](case)
-    recorded = reference.recorded()["cases"][case]
+    recorded = reference.case(case)
     fit = model.fix(y, params, exog)
     assert fit.nobs == recorded["model"]["nobs"]
     assert fit.loglik == pytest.approx(recorded["expected"]["loglik"], abs=1e-3)
