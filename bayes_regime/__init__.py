@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from bayes_regime.study.many import ManyForecasts, forecast_many
     from bayes_regime.tvp.model import TVP
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "MSAR",

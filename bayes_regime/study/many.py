@@ -118,10 +118,7 @@ def forecast_many(
     >>> many.forecasts.columns[-4:].tolist()
     ['q0.1', 'converged', 'warnings', 'model']
     """
-    if isinstance(model, str):
-        one_of("model, unless it is one such as br.TVP(),", model, (AUTO,))
-    else:
-        named_models([model])
+    require_model(model)
     levels = [number("each of quantiles", level, 0, 1) for level in several(quantiles)]
     request = _Request(
         model,
@@ -145,13 +142,24 @@ def forecast_many(
     return ManyForecasts(forecasts, failures.reset_index(drop=True))
 
 
+def require_model(model: Any) -> None:
+    if isinstance(model, str):
+        one_of("model, unless it is one such as br.TVP(),", model, (AUTO,))
+    else:
+        named_models([model])
+
+
+def series_rng(seed: int, name: Any) -> np.random.Generator:
+    return np.random.default_rng([seed, *str(name).encode()])
+
+
 def _as_given(names: list[Any]) -> pd.Series:
     """Ids of several types stay objects, so that 7 never becomes 7.0."""
     return pd.Series(names, dtype=None if len(set(map(type, names))) == 1 else object)
 
 
 def _forecast_one(request: _Request, member: Member) -> pd.DataFrame | str:
-    rng = np.random.default_rng([request.seed, *str(member.name).encode()])
+    rng = series_rng(request.seed, member.name)
     try:
         forecast, doubts, chosen = (_auto if request.model == AUTO else _fit)(request, member, rng)
     except FAILURES as error:
