@@ -5,13 +5,16 @@ BIN := $(VENV)/bin
 # Importing PyMC takes several times as long with no bytecode on disk.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lowest lint notebooks bench calibrate
+.PHONY: demo test test-slow lowest lint docs notebooks bench calibrate
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-regime run models/us_gnp_msar.toml --out out/demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -m slow
 
 # Every dependency at its lower bound, on the oldest Python that we support.
 LOWEST ?= .venv-lowest
@@ -28,6 +31,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-docs
+	rm -rf out/site
+	$(BIN)/python docs/site/build.py out/site
 
 # NOTEBOOK_OUT=notebooks saves the outputs in place.
 NOTEBOOK_OUT ?= out/notebooks
