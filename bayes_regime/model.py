@@ -13,7 +13,7 @@ from bayes_regime.checks import number, one_of, seed_from
 from bayes_regime.core import building, estimation, simulation
 from bayes_regime.core.family import Family
 from bayes_regime.core.options import Options
-from bayes_regime.core.problem import pose
+from bayes_regime.core.problem import Problem, pose
 from bayes_regime.core.record import Record
 from bayes_regime.core.solution import Solution, examined, solve
 from bayes_regime.inference.guest import warning_filters_kept
@@ -73,6 +73,7 @@ class Model(Options, Generic[F]):
         ----------
         y
             A Series with dates or whole numbers for an index, an array or a list. NaN is a gap.
+            `MSVAR` takes a DataFrame, with a column for each series.
         exog
             Regressors, matched by name and date. Rows past the end of ``y`` serve forecasts.
         method
@@ -105,9 +106,7 @@ class Model(Options, Generic[F]):
         whole_number("draws x chains", settings.draws * settings.chains, 1, MAX_DRAWS)
         # Not as a decorator, whose frame would take the blame for the fit's warnings.
         with warning_filters_kept():
-            solution = solve(
-                pose(self, observe(y, exog)), settings, seed_from(random_seed), initvals
-            )
+            solution = solve(self._pose(y, exog), settings, seed_from(random_seed), initvals)
         return solution.as_fit(aloud=True)
 
     def fix(self, y: Any, params: Mapping[str, Any], exog: Any = None) -> F:
@@ -118,7 +117,7 @@ class Model(Options, Generic[F]):
         >>> round(br.TVP().fix(y, {"sigma": 122.88, "state_sigma": [38.33]}).loglik, 2)
         -632.55
         """
-        problem = pose(self, observe(y, exog))
+        problem = self._pose(y, exog)
         values = problem.parameters.checked(params)
         rows = len(problem.design.observations.y)
         record = Record("fixed", values, 0, rows, draws=as_draws(values))
@@ -138,7 +137,7 @@ class Model(Options, Generic[F]):
         >>> model.observed_RVs, len(model.coords["time"])
         ([y], 134)
         """
-        problem = pose(self, observe(y, exog))
+        problem = self._pose(y, exog)
         problem.require_estimable("bayes")
         return building.pymc_model(problem)
 
@@ -153,7 +152,7 @@ class Model(Options, Generic[F]):
         >>> br.TVP().from_idata(idata, y).forecast(3).draws.shape
         (4000, 3)
         """
-        problem = pose(self, observe(y, exog))
+        problem = self._pose(y, exog)
         trouble = problem.require_estimable("bayes")
         record = building.adopt(problem, idata, seed_from(random_seed))
         return examined(problem, record, trouble).as_fit(aloud=True)
@@ -191,7 +190,10 @@ class Model(Options, Generic[F]):
         >>> idata.prior_predictive["y"].shape
         (1, 50, 131)
         """
-        problem = pose(self, observe(y, exog))
+        problem = self._pose(y, exog)
         problem.require_estimable("bayes")
         size = whole_number("draws", draws, 1, MAX_DRAWS)
         return prior_predictive(problem, size, seed_from(random_seed))
+
+    def _pose(self, y: Any, exog: Any) -> Problem:
+        return pose(self, observe(y, exog, several=self.__family__.joint))

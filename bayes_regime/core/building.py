@@ -49,8 +49,8 @@ def check_priors(problem: Problem) -> None:
     from bayes_regime.inference import graph
 
     for name in problem.model.priors or {}:
-        one_of("a key of priors", name, [p.name for p in problem.parameters.all])
-    for parameter in problem.parameters.all:
+        one_of("a key of priors", name, [p.name for p in problem.parameters.with_priors])
+    for parameter in problem.parameters.with_priors:
         if not parameter.default:
             graph.check_prior(parameter)
 
@@ -62,12 +62,25 @@ class ScoredRows:
     problem: Problem
 
     @property
-    def space(self) -> Space:
+    def sampled(self) -> Space:
         return self.problem.parameters.sampled
+
+    def heights(self, thetas: Array) -> Array:
+        return self.problem.likelihood.values(thetas)
+
+    def named(self, values: dict[str, Any], xp: Any) -> dict[str, Any]:
+        return self.problem.parameters.named(values, xp)
+
+    @property
+    def space(self) -> Space:
+        return self.problem.parameters.as_named
 
     @property
     def likelihood(self) -> Likelihood:
-        return self.problem.likelihood
+        problem = self.problem
+        return (problem.family.named_likelihood or problem.family.likelihood)(
+            problem.model, problem.sample
+        )
 
     @cached_property
     def values(self) -> Array:
@@ -75,12 +88,17 @@ class ScoredRows:
         return design.observations.y.to_numpy()[design.offset :][self.problem.sample.scored]
 
     @property
+    def columns(self) -> tuple[str, ...]:
+        return self.problem.design.series
+
+    @property
     def log_jacobian(self) -> Array:
         return self.problem.design.log_jacobian[self.problem.sample.scored]
 
     @property
     def spreads(self) -> Array:
-        defaults = self.problem.parameters.space.only(list(self.space.slices))
+        usual = {p.name: p for p in self.problem.parameters.space.parameters}
+        defaults = Space(tuple(usual.get(p.name, p) for p in self.space.free))
         return np.abs(np.diag(defaults.affine[1]))
 
     @property
@@ -100,7 +118,7 @@ class ScoredRows:
         if self.sums_out:
             draws = problem.estimator.complete(draws, rng, prior=not given_data[0])
         series = problem.design.restore(replicate(problem, draws, rng), first)[0]
-        return series[0, problem.sample.scored[first:]]
+        return series[0, problem.sample.scored[first:]].ravel()
 
 
 def adopt(problem: Problem, idata: Any, seed: int) -> Record:
@@ -113,7 +131,7 @@ def adopt(problem: Problem, idata: Any, seed: int) -> Record:
             "to build and to from_idata; update() then takes the fit through new rows."
         )
     draws = {}
-    for p in problem.parameters.sampled.parameters:
+    for p in problem.parameters.as_named.parameters:
         if p.name not in posterior:
             raise InputError(
                 f"The posterior has no {p.name!r}; it holds {listing(list(posterior))}. "
@@ -144,7 +162,9 @@ def _saw_other_data(problem: Problem, idata: Any) -> bool:
     pairs = [(built_on["packed_data"], problem.likelihood.data, 1e-5)]
     if observed is not None and "y" in observed:
         pairs.append((observed["y"], ScoredRows(problem).values, 1e-12))
-    return not all(a.shape == b.shape and np.allclose(a, b, rtol) for a, b, rtol in pairs)
+    return not all(
+        a.shape == b.shape and np.allclose(a, b, rtol, equal_nan=True) for a, b, rtol in pairs
+    )
 
 
 def posterior_record(

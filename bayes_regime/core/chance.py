@@ -26,22 +26,25 @@ class Chance(np.random.Generator):
 
 
 class Resampled(Chance):
-    """Shocks from a fit's residuals. A residual's weight halves over each quarter of the sample."""
+    """Shocks from a fit's residuals. A residual's weight halves over each quarter of the sample.
+
+    Those of several series, (row, series), are drawn a whole row at a time.
+    """
 
     def __init__(self, seed: Any, residuals: Array, errors: Errors) -> None:
         super().__init__(seed)
         weights = 0.5 ** (np.arange(len(residuals))[::-1] / max(len(residuals) / 4, 24))
         self._weights = weights / weights.sum()
         # Left off centre, the shocks would add a drift that the model does not have.
-        centre = 0.0
+        centre, each = 0.0, (weights * np.ones_like(residuals.T)).T
         for _ in range(20):
-            centre = float(np.average(residuals, 0, weights * errors.trust(residuals - centre)))
+            centre = np.average(residuals, 0, each * errors.trust(residuals - centre))
         self._pool = residuals - centre
         # A little smoothing, so that a path can go beyond the largest residual seen.
         self._blur = 0.25 * np.sqrt(self._weights @ np.minimum(self._pool**2, 9))
 
     def _shocks(self, shape: tuple[int, ...], errors: Errors) -> Array:
-        picks = self.choice(self._pool, shape, p=self._weights)
+        picks = self.choice(self._pool, shape[: len(shape) + 1 - self._pool.ndim], p=self._weights)
         return picks + self._blur * self.standard_normal(shape)
 
 

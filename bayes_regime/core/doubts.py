@@ -1,5 +1,8 @@
 """Reasons not to trust a fit or a forecast that are the same in every family."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from bayes_regime.arrays import Array, Draws, Params, as_draws, count, interval, take, thin
@@ -23,10 +26,10 @@ _NOTABLE = 0.01  # the share of paths from which trouble is worth a warning
 _WILD = 6.0  # robust standard deviations
 
 
-def runs_away(paths: Array, past: Array, noise: float) -> Array:
-    """Further from the data than ten times their whole range, which a random walk never is."""
-    low, high = np.nanmin(past), np.nanmax(past)
-    reach = 10 * max(high - low, noise) * np.sqrt(1 + paths.shape[1] / len(past))
+def runs_away(paths: Array, past: Array, noise: Any) -> Array:
+    """(path[, series]): further from the data than ten times their range, as no random walk is."""
+    low, high = np.nanmin(past, axis=0), np.nanmax(past, axis=0)
+    reach = 10 * np.maximum(high - low, noise) * np.sqrt(1 + paths.shape[1] / len(past))
     return ((paths < low - reach) | (paths > high + reach)).any(axis=1)
 
 
@@ -44,7 +47,8 @@ def explosive_share(problem: Problem, draws: Draws) -> float:
     rows = problem.design.rows[np.resize(np.flatnonzero(problem.sample.predictable), steps)]
     state = head.process.last_state(suspects, np.arange(count(suspects)), rng)
     z = problem.process.advance(suspects, state, rows, rng).z
-    return float(runs_away(z, problem.design.z, 0.0).sum() / len(unstable))
+    away = problem.design.apart(runs_away(z, problem.design.z, 0.0))
+    return float(np.any(away, axis=0).sum() / len(unstable))
 
 
 def explosive_fit(problem: Problem, draws: Draws) -> list[RegimeWarning]:
@@ -84,33 +88,33 @@ def outliers_in_fit(problem: Problem, params: Params) -> list[RegimeWarning]:
     """Normal errors let a few rows decide the scale, and through it every interval."""
     if problem.process.errors(as_draws(params)) is not NORMAL:
         return []
-    distance, wild = _surprises(problem, params)
-    share = (distance[wild] ** 2).sum() / (distance**2).sum() if wild.any() else 0.0
-    if share < 0.5:
-        return []
-    return [
-        OutlierWarning(
-            f"{share:.0%} of the squared error comes from "
-            f"{show_dates(problem.design.dates[problem.sample.scored][wild])}, so the estimates "
+    found: list[RegimeWarning] = []
+    for own, rows, distance, wild in _surprises(problem, params):
+        share = (distance[wild] ** 2).sum() / (distance**2).sum() if wild.any() else 0.0
+        message = (
+            f"{share:.0%} of the squared error{f' of {own.name}' * bool(problem.design.series)} "
+            f"comes from {show_dates(own.dates[rows[wild]])}, so the estimates "
             "and the width of every interval rest on that. Correct a wrong value, or mark it as a "
             "gap with NaN. If it is real, give it a regressor, or use Student-t errors."
         )
-    ]
+        found += [OutlierWarning(message)] * bool(share >= 0.5)
+    return found
 
 
 def wild_start(problem: Problem, params: Params) -> list[RegimeWarning]:
     """A forecast carries on from its last rows, even one that the fit gave no weight."""
     design, lags = problem.design, max(problem.sample.presample, int(problem.process.has_state))
-    end = len(unbroken(problem).design.z)
-    wild = np.flatnonzero(problem.sample.scored)[_surprises(problem, params)[1]]
-    # A difference is wild again when an outlier leaves it, but that row's own level is sound.
-    echo = np.isin(wild, np.add.outer(wild, difference_lags(design.transform)))
-    wild = wild[(wild >= end - lags) | ((wild >= end - lags - design.offset) & ~echo)]
-    return [from_a_wild_value(design.dates[wild])] if len(wild) else []
+    first, found = len(unbroken(problem).design.z) - lags, set()
+    for own, rows, _, is_wild in _surprises(problem, params):
+        wild = rows[is_wild]
+        # A difference is wild again when an outlier leaves it, but that row's own level is sound.
+        echo = np.isin(wild, np.add.outer(wild, difference_lags(own.transform)))
+        found |= set(wild[(wild >= first) | ((wild >= first - own.offset) & ~echo)])
+    return [from_a_wild_value(design.dates[sorted(found)])] if found else []
 
 
 def difference_slips(design: Design) -> list[RegimeWarning]:
-    seen, lag = design.observations, design.transform.seasonal_diff
+    seen, lag = design.observations, max(own.transform.seasonal_diff for own in design.each)
     skipped = np.flatnonzero(np.diff(seen.ordinals) > seen.calendar.step)
     if not lag or not len(skipped):
         return []
@@ -123,17 +127,22 @@ def difference_slips(design: Design) -> list[RegimeWarning]:
     ]
 
 
-def _surprises(problem: Problem, params: Params) -> tuple[Array, Array]:
-    """By scored row: scales from the nearest regime's prediction, and whether that is wild."""
+def _surprises(problem: Problem, params: Params) -> Iterator[tuple[Design, Array, Array, Array]]:
+    """By series: the rows scored, their scales from the nearest prediction, and which are wild."""
+    design, rows = problem.design, np.flatnonzero(problem.sample.scored)
     step = problem.process.one_step(as_draws(params))
-    distance = np.abs((problem.design.z[problem.sample.scored] - step.location) / step.scale)[
-        0
-    ].min(0)
+    distances = np.abs((design.z[rows] - step.location) / step.scale)[0].min(0)
+    for own, distance in zip(design.each, design.apart(distances), strict=True):
+        seen = np.isfinite(own.z[rows])
+        yield own, rows[seen], distance[seen], _are_wild(distance[seen])
+
+
+def _are_wild(distance: Array) -> Array:
     if len(distance) < 15:
-        return distance, np.zeros(len(distance), bool)
+        return np.zeros(len(distance), bool)
     # Where large errors are commonplace, one more is no surprise.
     usual = np.sort(distance)[-max(len(distance) // 50, 2) - 1]
-    return distance, distance > max(_WILD * np.median(distance) / 0.6745, 1.5 * usual)
+    return distance > max(_WILD * np.median(distance) / 0.6745, 1.5 * usual)
 
 
 def explosive_forecast(
@@ -153,7 +162,7 @@ def explosive_forecast(
         cause = f"the AR terms are explosive in {unstable:.0%} of the parameter draws"
         if problem.design.offset:
             cause += ", and undoing the differences adds the growth up"
-    elif transform.boxcox is not None or transform.power is not None:
+    elif any((d.transform.boxcox, d.transform.power) != (None, None) for d in problem.design.each):
         cause = f"inverting the transform ({transform}) magnifies the upper tail"
     else:
         cause = "an explosive regime, drifting coefficients or heavy tails"
@@ -168,6 +177,7 @@ def explosive_forecast(
 def _stray_mean(paths: Array, rows: Rows) -> list[RegimeWarning]:
     (lower, upper), mean = interval(paths, 0.95), paths.mean(axis=0)
     stray = np.abs(mean - np.clip(mean, lower, upper)) > 1e-12 * np.abs(mean)
+    stray = stray.reshape(len(rows), -1).any(axis=1)
     if not stray.any():
         return []
     return [

@@ -70,7 +70,7 @@ def _sample(problem: Problem, settings: Settings, seed: int, given: Params) -> R
 
     starts = problem.estimator.starts()
     if given:
-        starts = space.pack(space.unpack(starts[0]) | given)[None]
+        starts = space.pack(space.unpack(starts[0]) | problem.parameters.unnamed(given))[None]
     options = {name: value for name, value in vars(settings).items() if name != "method"}
     theta, statistics = sample(model, Link(space), starts, seed=seed, **options)
     draws = space.unpack(problem.estimator.mix(theta.reshape(-1, space.size), Chance([seed, 1])))

@@ -155,6 +155,16 @@ class Process(ABC, Generic[Opts]):
         """Each path's state given that it took the value ``z`` at ``row``, and z's log density."""
         raise InputError("This model cannot forecast through a gap. Fill it in with update().")
 
+    def absorb_seen(
+        self, draws: Draws, state: State, row: Rows, z: Array, free: Array, rng: Chance
+    ) -> tuple[State, Array, Array]:
+        """As `absorb`, for a ``z`` that is NaN where it was not seen; and then z made whole.
+
+        ``free`` is a draw of the row from each path's past alone.
+        """
+        z = np.where(np.isnan(z), free, z)
+        return *self.absorb(draws, state, row, z, rng), z
+
     def comparable(self, draws: Draws, used: Array, rng: Chance | None = None) -> Array:
         """(draw, counted row): log densities of z that mean the same in every family.
 
@@ -218,6 +228,8 @@ class Family:
     fit: type  # what users get: `Fit`, or a subclass with more results
     regimes: type[Regimes[Any]] | None = None
     drivers: Callable[[Any], tuple[Driver, ...]] = lambda options: ()
+    joint: bool = False  # y is a table of several series
+    named_likelihood: Callable[[Any, Sample], Likelihood] | None = None  # of `Parameters.as_named`
     draws: int = 1500  # the sampler's defaults
     tune: int = 500
     target_accept: float = 0.95

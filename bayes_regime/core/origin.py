@@ -12,7 +12,6 @@ from bayes_regime.core.chance import Chance
 from bayes_regime.core.family import State, of_paths
 from bayes_regime.core.problem import Problem
 from bayes_regime.errors import InputError, OutlierWarning, RegimeWarning
-from bayes_regime.series import transform as tr
 from bayes_regime.series.calendar import show_dates
 from bayes_regime.series.design import Rows
 
@@ -22,7 +21,7 @@ _FILTERS, _PARTICLES = 200, 20_000  # particles in all
 class Origin(NamedTuple):
     which: Array  # the draw that each path uses
     state: State
-    history: Array  # (path, row): the last bent values, from which differences are undone
+    history: Array  # (path, row[, series]): the last bent values, to undo differences from
     warnings: tuple[RegimeWarning, ...] = ()
 
     def of(self, paths: Array) -> "Origin":
@@ -34,7 +33,8 @@ class Origin(NamedTuple):
 def unbroken(problem: Problem) -> Problem:
     """The problem up to the last row from which a forecast needs no missing value."""
     design, needed = problem.design, problem.sample.presample + problem.design.offset
-    known = np.r_[np.zeros(needed, bool), design.observations.y.notna()]
+    whole = np.all([own.y.notna() for own in design.observations.each], axis=0)
+    known = np.r_[np.zeros(needed, bool), whole]
     ready: Any = sliding_window_view(known, needed).all(axis=1)  # by the number of rows kept
     regressors = lagged(np.r_[design.rows.regressors.sum(axis=1), 0], problem.sample.memory)
     ready[design.offset :] &= np.isfinite(regressors).all(axis=1)
@@ -58,20 +58,20 @@ def origin(problem: Problem, draws: Draws, size: int, rng: Chance) -> Origin:
     own, process = take(draws, now.which), problem.process
     for t, value in enumerate(design.bent[first + design.offset :]):
         row = rows[t : t + 1]
-        carried = tr.integrate(design.transform, np.zeros((len(now.which), 1)), now.history)[:, 0]
         free = process.advance(own, now.state, row, rng).z[:, 0]
-        z = free if np.isnan(value) else value - carried
-        state, log_weight = process.absorb(own, now.state, row, z, rng)
-        now = Origin(now.which, state, np.column_stack([now.history, z + carried])[:, 1:])
-        if not np.isnan(value):
+        carried = design.integrate(np.zeros_like(free[:, None]), now.history)[:, 0]
+        state, log_weight, z = process.absorb_seen(own, now.state, row, value - carried, free, rng)
+        now = Origin(now.which, state, np.hstack([now.history, (z + carried)[:, None]])[:, 1:])
+        if not np.isnan(value).all():
             now = now.of(_survivors(log_weight.reshape(-1, each), rng))
-            if not problem.sample.scored[first + t] and _is_wild(value, free + carried):
+            wild = map(_is_wild, design.apart(value), design.apart(free + carried))
+            if not problem.sample.scored[first + t] and any(wild):
                 warnings += (from_a_wild_value(row.dates),)
     return now.of(rng.permutation(len(now.which))[:size])._replace(warnings=warnings)
 
 
 def _after(problem: Problem, draws: Draws, which: Array, rng: Chance) -> Origin:
-    history = np.tile(problem.design.bent[len(problem.design.z) :], (len(which), 1))
+    history = np.repeat(problem.design.bent[None, len(problem.design.z) :], len(which), axis=0)
     return Origin(which, problem.process.last_state(draws, which, rng), history)
 
 
@@ -84,7 +84,7 @@ def _survivors(log_weight: Array, rng: Chance) -> Array:
     return np.searchsorted((starts + total / total[:, -1:]).ravel(), marks.ravel())
 
 
-def _is_wild(value: float, expected: Array) -> bool:
+def _is_wild(value: Any, expected: Array) -> bool:
     least, low, middle, high, most = np.quantile(expected, [0.002, 0.16, 0.5, 0.84, 0.998])
     return abs(value - middle) > 3 * (high - low) and not least <= value <= most
 

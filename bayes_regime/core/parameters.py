@@ -52,8 +52,31 @@ class Parameters:
         return self.prior.only(names) if self.drawn_later else self.prior
 
     @property
-    def all(self) -> tuple[Parameter, ...]:
+    def as_named(self) -> Space:
+        """`sampled` as users name it, which is the same unless a family joins some parameters."""
+        return self.sampled
+
+    def named(self, values: dict[str, Any], xp: Any = np) -> dict[str, Any]:
+        """From the values of `sampled` to those of `as_named`. ``xp`` is NumPy or PyTensor's."""
+        return values
+
+    def unnamed(self, values: Params) -> Params:
+        """The inverse of `named`."""
+        return values
+
+    @property
+    def with_priors(self) -> tuple[Parameter, ...]:
         return (*self.prior.parameters, *self.searched)
+
+    @property
+    def all(self) -> tuple[Parameter, ...]:
+        """Those of a fit's draws."""
+        return self.with_priors
+
+    @property
+    def priors(self) -> list[Parameter]:
+        """Those whose priors bear on the posterior."""
+        return [p for p in self.with_priors if p.size and not p.given]
 
     @property
     def estimated(self) -> list[Parameter]:
@@ -63,7 +86,8 @@ class Parameters:
     def count(self) -> int:
         return self.space.degrees_of_freedom + sum(p.size for p in self.searched if not p.given)
 
-    def largest_noise(self, draws: Draws) -> float:
+    def largest_noise(self, draws: Draws) -> Any:
+        """By series, if there are several."""
         return max((draws[p.name].max() for p in self.all if p.noise), default=0.0)
 
     def collapsed(self, params: Params) -> Array:

@@ -15,6 +15,7 @@ from bayes_regime.series import transform as tr
 from bayes_regime.series.design import Design, Driver
 from bayes_regime.series.observations import Observations
 from bayes_regime.series.seasons import Seasons, find_seasons
+from bayes_regime.series.several import design_of, for_each, joined
 
 _DIGITS = np.log(
     1e-7
@@ -22,17 +23,21 @@ _DIGITS = np.log(
 
 
 def prepare(
-    observations: Observations,
-    transform: tr.Transform | None,
-    seasonal: Any,
-    drivers: Sequence[Driver] = (),
+    observations: Observations, transform: Any, seasonal: Any, drivers: Sequence[Driver] = ()
 ) -> Design:
     """An ``"auto"`` lambda gets a first guess here, which `best_power` then improves on."""
     seasons = _auto_seasons(observations) if seasonal == "auto" else Seasons.given(seasonal)
     seasons.require_suited_to(observations.calendar)
-    transform, y = transform or tr.Transform(), observations.y
-    tr.require_positive(transform, y)
-    y = y + transform.shift
+    pairs = zip(observations.each, for_each(transform, observations.series), strict=True)
+    settled = joined([_settled(*pair, drivers) for pair in pairs], observations.series)
+    return design_of(observations, settled, seasons, tuple(drivers))
+
+
+def _settled(
+    observations: Observations, transform: tr.Transform, drivers: Sequence[Driver]
+) -> tr.Transform:
+    tr.require_positive(transform, observations.y)
+    y = observations.y + transform.shift
     if transform.boxcox == "auto":
         guess = stats.boxcox(y, lags=min(2, y.count() // 20)).lmbda
         transform = replace(transform, boxcox=float(np.clip(guess, *_power_range(y))))
@@ -47,11 +52,15 @@ def prepare(
         design = Design(observations, level, Seasons(), tuple(drivers))
         diff = choose_differences(design.z, design.rows.regressors)
         transform = replace(level, diff=diff, diff_exog=level.diff_exog or (wanted and diff > 0))
-    return Design(observations, transform, seasons, tuple(drivers))
+    return transform
 
 
 def _auto_seasons(observations: Observations) -> Seasons:
-    return find_seasons(observations.y.to_numpy(), observations.calendar, observations.ordinals)
+    """With every cycle that any of the series has."""
+    calendar, ordinals = observations.calendar, observations.ordinals
+    found = [find_seasons(own.y.to_numpy(), calendar, ordinals) for own in observations.each]
+    cycles = {cycle for seasons in found for cycle in seasons.cycles}
+    return Seasons(found[0].period, tuple(c for c in calendar.long_cycles if c in cycles))
 
 
 def auto_seasonal(observations: Observations) -> Any:
@@ -60,12 +69,31 @@ def auto_seasonal(observations: Observations) -> Any:
     return (*filter(None, [found.period]), *found.cycles) if found.cycles else found.period
 
 
-def best_power(design: Design, maximum: Callable[[Design], float]) -> Design:
-    """Under the lambda at which ``maximum``, the model's log-likelihood of y, is highest."""
+def open_powers(transform: Any, design: Design) -> list[int]:
+    """The series whose lambda a model's ``transform`` leaves to be estimated."""
+    return [i for i, own in enumerate(for_each(transform, design.series)) if own.boxcox == "auto"]
+
+
+def best_power(design: Design, maximum: Callable[[Design], float], which: Sequence[int]) -> Design:
+    """Under the lambdas at which ``maximum``, the model's log-likelihood of y, is highest.
+
+    Each is found with the others at their first guesses, so that their order does not matter.
+    """
+    return _with_powers(design, {i: _best_power(design, maximum, i) for i in which})
+
+
+def _with_powers(design: Design, powers: dict[int, float]) -> Design:
+    each = for_each(design.transform, design.series)
+    for i, power in powers.items():
+        each[i] = replace(each[i], boxcox=float(power))
+    return replace(design, transform=joined(each, design.series))
+
+
+def _best_power(design: Design, maximum: Callable[[Design], float], series: int) -> float:
     from scipy.optimize import minimize_scalar
 
     def bent(power: float) -> Design:
-        return replace(design, transform=replace(design.transform, boxcox=float(power)))
+        return _with_powers(design, {series: power})
 
     @cache
     def height(power: float) -> float:
@@ -74,11 +102,12 @@ def best_power(design: Design, maximum: Callable[[Design], float]) -> Design:
         except InputError:  # given thresholds, for one, suit only some powers
             return -np.inf
 
-    low, high = _power_range(design.observations.y + design.transform.shift)
-    grid = np.unique([*np.clip([-2, -1, 0, 1, 2], low, high), tr.exponent(design.transform)])
+    own = design.each[series]
+    low, high = _power_range(own.observations.y + own.transform.shift)
+    grid = np.unique([*np.clip([-2, -1, 0, 1, 2], low, high), tr.exponent(own.transform)])
     heights = np.array([height(power) for power in grid])
     if not np.isfinite(heights).any():
-        return design
+        return tr.exponent(own.transform)
     best, worst = int(heights.argmax()), heights[np.isfinite(heights)].min()
     around = grid[max(best - 1, 0) : best + 2]
     found = minimize_scalar(
@@ -86,7 +115,7 @@ def best_power(design: Design, maximum: Callable[[Design], float]) -> Design:
         bounds=(around[0], around[-1]),
         options={"xatol": 2e-3},
     )
-    return bent(max(found.x, grid[best], key=height))
+    return max(found.x, grid[best], key=height)
 
 
 def _power_range(y: pd.Series) -> tuple[float, float]:

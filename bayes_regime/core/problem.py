@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from bayes_regime.core.family import Estimator, Family, Process, Regimes, family_of
+from bayes_regime.checks import listing
+from bayes_regime.core.family import Estimator, Family, Process, Regimes, family_of, title
 from bayes_regime.core.parameters import Parameters
-from bayes_regime.core.prepare import best_power, prepare
+from bayes_regime.core.prepare import best_power, open_powers, prepare
 from bayes_regime.core.sample import Sample
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.jit import Likelihood
@@ -61,7 +62,8 @@ class Problem:
     def require_estimable(self, method: str = "mle") -> list[RegimeWarning]:
         rows, scored = len(self.design.observations.y), int(self.sample.scored.sum())
         size = self.parameters.count
-        needed = max(size + 6, size * 3 // 2)
+        each = -(-size // len(self.design.each))  # a row has a value of every series
+        needed = max(each + 6, each * 3 // 2)
         if method == "bayes" and self.regimes is None and not self.sample.order:
             # Priors on scales make up for rows, once there are enough to scale those priors by.
             effects = int(self.parameters.space.has_support("real").sum())
@@ -80,6 +82,12 @@ class Problem:
 def pose(model: Any, observations: Observations) -> Problem:
     """With every ``"auto"`` settled on these rows."""
     drivers = family_of(model).drivers(model)
+    if family_of(model).joint:
+        observations = observations.as_table()
+    elif observations.series:
+        raise InputError(
+            f"{title(model)} is a model of one series, and y has {listing(observations.series)}."
+        )
     return bend(model, prepare(observations, model.transform, model.seasonal, drivers))
 
 
@@ -91,8 +99,8 @@ def bend(model: Any, design: Design) -> Problem:
         problem.require_estimable()
         return problem.estimator.maximum() + design.log_jacobian[problem.sample.scored].sum()
 
-    auto = model.transform and model.transform.boxcox == "auto"
-    return bind(model, best_power(design, maximum) if auto else design)
+    auto = open_powers(model.transform, design)
+    return bind(model, best_power(design, maximum, auto) if auto else design)
 
 
 def bind(model: Any, design: Design) -> Problem:

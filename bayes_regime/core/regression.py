@@ -249,7 +249,7 @@ def season_positions(space: Space) -> Array:
 
 
 def seasons_of(params: Any) -> Seasons:
-    return Seasons(int(np.size(params["season"])) if "season" in params else None)
+    return Seasons(np.atleast_1d(params["season"]).shape[-1] if "season" in params else None)
 
 
 def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | None = None) -> Array:
@@ -263,11 +263,11 @@ def by_regime(draws: dict[str, Array], name: str, regimes: int, width: int | Non
 
 
 def seasonal_effect(draws: dict[str, Array], season: Array) -> Array:
-    """(draw, row), from the design's seasonal columns."""
-    weights = draws.get("harmonic", np.empty((count(draws), 0)))
+    """(draw[, series], row), from the design's seasonal columns."""
+    weights = [draws["harmonic"]] if "harmonic" in draws else []
     if "season" in draws:
-        weights = np.hstack([draws["season"] @ season_basis(draws["season"].shape[1]), weights])
-    return weights @ season.T
+        weights.insert(0, draws["season"] @ season_basis(draws["season"].shape[-1]))
+    return np.concatenate(weights or [np.empty((count(draws), 0))], axis=-1) @ season.T
 
 
 def companion(ar: Array) -> Array:

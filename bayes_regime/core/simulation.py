@@ -1,5 +1,6 @@
 """Whole series from a model: at given parameters, from the prior, or from a fit's draws."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +15,9 @@ from bayes_regime.core.regression import seasons_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_PATH_CELLS
 from bayes_regime.series import transform as tr
-from bayes_regime.series.design import Design
 from bayes_regime.series.observations import blank
 from bayes_regime.series.seasons import Seasons
+from bayes_regime.series.several import design_of, for_each
 
 
 def require_room(paths: int, steps: int) -> None:
@@ -28,9 +29,9 @@ def require_room(paths: int, steps: int) -> None:
 
 
 def replicate(problem: Problem, draws: Draws, rng: Chance) -> Array:
-    """(draw, row) of z from the first predictable row on, each path fed by its own lags."""
+    """(draw, row[, series]) of z from the first predictable row on, fed by its own lags."""
     rows = problem.design.rows[problem.sample.first_row :]
-    require_room(count(draws), len(rows))
+    require_room(count(draws), len(rows) * len(problem.design.each))
     average = problem.sample.linear.regressors.mean(axis=0)
     rows = replace(rows, regressors=np.where(np.isnan(rows.regressors), average, rows.regressors))
     if np.isnan(rows.drivers).any():  # a regime tends to last, so the last known value stands in
@@ -39,11 +40,13 @@ def replicate(problem: Problem, draws: Draws, rng: Chance) -> Array:
     return problem.process.advance(draws, state, rows, rng).z
 
 
-def simulate(model: Any, n: int, params: Any, exog: Any, seed: int) -> pd.DataFrame:
-    transform = model.transform or tr.Transform()
-    if "auto" in (transform.boxcox, transform.diff):
+def simulate(
+    model: Any, n: int, params: Any, exog: Any, seed: int, series: Sequence[str] = ()
+) -> pd.DataFrame:
+    transform, *_ = each = for_each(model.transform, series)
+    if any("auto" in (own.boxcox, own.diff) for own in each):
         raise InputError("With no data there is nothing to choose 'auto' by. Give its value.")
-    problem, rng = _blank_problem(model, n, params, exog), Chance(seed)
+    problem, rng = _blank_problem(model, n, params, exog, series), Chance(seed)
     draws = as_draws(problem.parameters.checked(params))
     rows = problem.design.rows
     if np.isnan(rows.regressors).any() or np.isnan(rows.drivers).any():
@@ -61,20 +64,20 @@ def simulate(model: Any, n: int, params: Any, exog: Any, seed: int) -> pd.DataFr
     rows = replace(rows[lead], season=seasons)
     state = problem.process.blank_state(draws, rows[:1], rng)
     paths = problem.process.advance(draws, state, rows, rng)
-    history = np.zeros(sum(tr.difference_lags(transform)))
-    y = tr.unbend(transform, tr.integrate(transform, paths.z[:, burn:], history))[0][0]
     frame = pd.DataFrame({name: x[0, burn:] for name, x in paths.hidden.items()}, rows.dates[burn:])
-    frame.insert(0, "y", y, allow_duplicates=True)
+    for i, (own, z) in enumerate(zip(each, problem.design.apart(paths.z[:, burn:]), strict=True)):
+        y = tr.unbend(own, tr.integrate(own, z, np.zeros(sum(tr.difference_lags(own)))))[0][0]
+        frame.insert(i, series[i] if series else "y", y, allow_duplicates=True)
     return frame
 
 
-def _blank_problem(model: Any, n: int, params: Any, exog: Any) -> Problem:
+def _blank_problem(model: Any, n: int, params: Any, exog: Any, series: Sequence[str]) -> Problem:
     """The model on a series of zeros, which gives names, shapes, dates and seasons."""
-    observations = blank(n, exog)
+    observations = blank(n, exog, series)
     seasons = seasons_of(params) if model.seasonal == "auto" else Seasons.given(model.seasonal)
     if len(observations.y) > n:
         raise InputError("To simulate, exog must have no skipped dates.")
-    design = Design(observations, tr.Transform(), seasons, family_of(model).drivers(model))
+    design = design_of(observations, tr.Transform(), seasons, family_of(model).drivers(model))
     problem = Problem(model, design)
     if n <= max(problem.sample.presample, seasons.period or 0):
         raise InputError(f"n must be more than the model's lags and its seasonal period; got {n}.")

@@ -11,8 +11,10 @@ import pandas as pd
 
 from bayes_regime.arrays import Array, Draws, as_draws, count, thin
 from bayes_regime.core import convergence, doubts
+from bayes_regime.core.criteria import information_criteria
 from bayes_regime.core.estimation import Settings, estimate, usual_settings
 from bayes_regime.core.onestep import OneStep
+from bayes_regime.core.prepare import open_powers
 from bayes_regime.core.problem import Problem, bend, bind
 from bayes_regime.core.record import Record
 from bayes_regime.errors import EmptyRegimeWarning, RegimeWarning
@@ -85,9 +87,11 @@ class Solution:
 
     @cached_property
     def shocks(self) -> Array:
-        """Residuals on the scale of the model's unit errors."""
-        z = self.problem.design.z[self.problem.sample.scored]
-        return self.average(lambda step: step.unit_shock(z), thin(self.central, 200))
+        """Residuals on the scale of the model's unit errors, at the rows that lack no series."""
+        design = self.problem.design
+        z = design.z[self.problem.sample.scored]
+        shocks = self.average(lambda step: step.unit_shock(z), thin(self.central, 200))
+        return shocks[np.isfinite(design.apart(z)).all(axis=0)]
 
     def probabilities(self, kind: str = "smoothed") -> pd.DataFrame | None:
         """Dates by regimes, if there are any."""
@@ -123,9 +127,14 @@ class Solution:
 
     @property
     def n_parameters(self) -> int:
-        parameters, transform = self.problem.parameters, self.problem.model.transform
-        power = int(bool(transform and transform.boxcox == "auto"))
-        return parameters.count + parameters.n_profiled + power
+        problem, parameters = self.problem, self.problem.parameters
+        powers = open_powers(problem.model.transform, problem.design)
+        return parameters.count + parameters.n_profiled + len(powers)
+
+    def criteria(self, density: pd.Series) -> dict[str, float]:
+        """Over some rows of `best_density`."""
+        series = len(self.problem.design.each)
+        return information_criteria(float(density.sum()), self.n_parameters, len(density), series)
 
     @cached_property
     def best_density(self) -> pd.Series:

@@ -8,6 +8,7 @@ from bayes_regime.checks import one_of
 from bayes_regime.core.options import stated
 from bayes_regime.errors import InputError
 from bayes_regime.inference.priors import Prior
+from bayes_regime.series.several import Transforms
 from bayes_regime.series.transform import Transform
 
 
@@ -24,9 +25,22 @@ def to_spec(model: Any) -> dict[str, Any]:
     return {name: value for name, value in spec.items() if value is not None}
 
 
-def transform_spec(transform: Transform) -> dict[str, Any]:
+def transform_spec(transform: Any) -> Any:
+    """A table; or for several series a table of tables by name, or a list of them."""
+    if isinstance(transform, Mapping):
+        return {name: transform_spec(own) for name, own in transform.items()}
+    if isinstance(transform, tuple):
+        return list(map(transform_spec, transform))
     usual = vars(Transform())
     return {name: value for name, value in vars(transform).items() if value != usual[name]}
+
+
+def transform_from(spec: Any) -> Any:
+    if isinstance(spec, list):
+        return tuple(_construct(Transform, own) for own in spec)
+    if any(isinstance(own, Mapping) for own in table("transform", spec).values()):
+        return Transforms({name: _construct(Transform, own) for name, own in spec.items()})
+    return _construct(Transform, spec)
 
 
 def from_spec(spec: Any, families: Mapping[str, type]) -> Any:
@@ -35,7 +49,7 @@ def from_spec(spec: Any, families: Mapping[str, type]) -> Any:
     name = next((known for known in families if known.upper() == name.upper()), name)
     family = families[one_of("a model's family", name, families)]
     if "transform" in options:
-        options["transform"] = _construct(Transform, options["transform"])
+        options["transform"] = transform_from(options["transform"])
     if "priors" in options:
         priors = table("priors", options["priors"])
         options["priors"] = {name: _prior(name, value) for name, value in priors.items()}

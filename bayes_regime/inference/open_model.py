@@ -30,8 +30,11 @@ def open_model(
     sorted_by: str | None,
 ) -> pm.Model:
     """The initial point is the best row of ``starts``. The last two are an estimator's."""
-    space, link = series.space, Link(series.space)
-    coords = {dim: list(labels) for p in space.parameters for dim, labels in p.coords.items()}
+    space, link = series.sampled, Link(series.sampled)
+    coords = {dim: list(own) for p in series.space.parameters for dim, own in p.coords.items()}
+    dims = ("time", "series")[: series.values.ndim]
+    # As a tensor, NaN is a gap. In an array PyMC would take it for a value to impute.
+    observed = pt.constant(series.values) if np.isnan(series.values).any() else series.values
     # It is no part of a model that the caller has open.
     with pytensor_turn(), pm.Model(coords=coords | {"time": dates}, model=None) as model:
         precision = pytensor.config.floatX
@@ -42,10 +45,11 @@ def open_model(
                 blocks = [_variable(*pair) for pair in zip(link.groups, first, strict=True)]
             theta = link.theta([block.astype("float64") for block in blocks], pt)
             drawn = {p.name: _unpacked(p, theta[space.slices[p.name]]) for p in space.parameters}
-            named = _deterministics(series, drawn, label(theta, drawn), sorted_by)
+            drawn, labelled = series.named(drawn, pt), series.named(label(theta, drawn), pt)
+            named = _deterministics(series, drawn, labelled, sorted_by)
             model.deterministics.sort(key=lambda variable: list(drawn).index(variable.name))
             y = SeriesRV.make(series, pm.Data("packed_data", series.likelihood.data), blocks, named)
-            model.register_rv(y, "y", observed=series.values, dims=("time",))
+            model.register_rv(y, "y", observed=observed, dims=dims)
     return model
 
 
@@ -85,7 +89,7 @@ def _initial_point(series: Series, link: Link, starts: Array) -> list[Array]:
     priors = [getattr(pm, group.family).dist(**group.arguments) for group in link.groups]
     densities = evaluate([pm.logp(*pair) for pair in zip(priors, blocks, strict=True)])
     heights = np.nan_to_num(np.hstack(densities), nan=-1e6, posinf=-1e6, neginf=-1e6).sum(axis=1)
-    best = np.argmax(heights + np.nan_to_num(series.likelihood.values(starts), nan=-np.inf))
+    best = np.argmax(heights + np.nan_to_num(series.heights(starts), nan=-np.inf))
     pairs = zip(blocks, densities, strict=True)
     return [np.where(np.isfinite(density), block, np.nan)[best] for block, density in pairs]
 

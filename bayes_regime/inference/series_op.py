@@ -33,11 +33,27 @@ class Series(Protocol):
     """The rows that a model scores, in the units of y."""
 
     @property
-    def space(self) -> Space: ...
+    def sampled(self) -> Space:
+        """The parameters that have priors."""
+
+    def heights(self, thetas: Array) -> Array:
+        """The log-likelihood at rows of theta in `sampled`."""
+
+    def named(self, values: dict[str, Any], xp: Any) -> dict[str, Any]:
+        """From the values of `sampled` to those of `space`."""
+
+    @property
+    def space(self) -> Space:
+        """The parameters as users name them. Below, theta is in this space."""
+
     @property
     def likelihood(self) -> Likelihood: ...
     @property
-    def values(self) -> Array: ...
+    def values(self) -> Array:
+        """By row; or by row and each of `columns`, with NaN for what was not seen."""
+
+    @property
+    def columns(self) -> tuple[str, ...]: ...
     @property
     def log_jacobian(self) -> Array: ...
     @property
@@ -52,7 +68,7 @@ class Series(Protocol):
         """Of each row given the earlier rows. They add up to the likelihood and the Jacobian."""
 
     def draw(self, theta: Array, seed: Array, given_data: Array, values: Array) -> Array:
-        """Other ``values``. What is summed out comes from its prior, unless ``given_data``."""
+        """Other ``values``, flat. What is summed out is from its prior, unless ``given_data``."""
 
 
 class SeriesRV(SymbolicRandomVariable):
@@ -72,8 +88,9 @@ class SeriesRV(SymbolicRandomVariable):
         ]
         inner = [x.type() for x in inputs]
         draw = _Hosted(series.draw, "theta(entry), seed(word), given(one), values(row) -> (row)")
-        drawn = draw(_theta(series.space, inner[3:]), *inner[:2], series.values)
-        op = cls(inputs=inner, outputs=[drawn], ndim_supp=1, name="series")
+        drawn = draw(_theta(series.space, inner[3:]), *inner[:2], series.values.ravel())
+        drawn = drawn.reshape(series.values.shape) if series.columns else drawn
+        op = cls(inputs=inner, outputs=[drawn], ndim_supp=drawn.ndim, name="series")
         op.series = series
         return op(*inputs)
 
@@ -86,8 +103,9 @@ def _by_date(op: SeriesRV, values: Any, *inputs: Any, **kwargs: Any) -> Any:
             parameter.checked(evaluate(x))
     theta = _theta(series.space, named)
     if not _is_fixed(value):
-        theta = Assert(_OTHER_VALUES)(theta, pt.eq(value, series.values).all())
-    elif not np.array_equal(evaluate(value), series.values):
+        same = pt.eq(value, series.values) | np.isnan(series.values)
+        theta = Assert(_OTHER_VALUES)(theta, same.all())
+    elif not np.array_equal(evaluate(value), series.values, equal_nan=True):
         raise InputError(_OTHER_VALUES)
     real = series.space.has_support("real") | series.space.has_support("correlation")
     total = _Total(series.likelihood.loglik, _Scales(series.spreads * real, ~real))

@@ -41,7 +41,7 @@ def describe(solution: Solution, table: pd.DataFrame, loglik: float) -> list[Sec
     if record.method == "bayes":
         table = table.round({"ess_bulk": 0, "ess_tail": 0})
         table = table.astype({"ess_bulk": "Int64", "ess_tail": "Int64"})
-        notes += ["Priors:", *(f"  {p.describe()}" for p in training.parameters.estimated)]
+        notes += ["Priors:", *(f"  {p.describe()}" for p in training.parameters.priors)]
     table = table[["mean"]] if record.method == "fixed" else table
     if "p_value" in table:
         table = table.round({"p_value": 3})

@@ -73,13 +73,14 @@ def features(series: Array) -> pd.DataFrame:
     )
 
 
-def replicated(solution: Solution, size: int, seed: int) -> tuple[pd.Series, pd.DataFrame]:
-    """The `features` of the data, and of series drawn from the fit with the same gaps."""
+def replicated(solution: Solution, size: int, seed: int) -> list[tuple[pd.Series, pd.DataFrame]]:
+    """By series: the `features` of the data, and of draws from the fit with the same gaps."""
     problem, draws, rng = solution.problem, solution.draws, Chance(seed)
     which = rng.integers(count(draws), size=whole_number("draws", size, 2, MAX_DRAWS))
     z = problem.design.z[problem.sample.first_row :]
     series = np.where(np.isnan(z), np.nan, replicate(problem, take(draws, which), rng))
-    return features(z[None]).iloc[0], features(series)
+    pairs = zip(problem.design.apart(z), problem.design.apart(series), strict=True)
+    return [(features(seen[None]).iloc[0], features(drawn)) for seen, drawn in pairs]
 
 
 def check_table(observed: pd.Series, replicated: pd.DataFrame) -> pd.DataFrame:

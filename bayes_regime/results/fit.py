@@ -13,7 +13,6 @@ import pandas as pd
 
 from bayes_regime.arrays import Array, Params, Seed, as_draws
 from bayes_regime.checks import number, one_of, seed_from, several
-from bayes_regime.core.criteria import information_criteria
 from bayes_regime.core.estimation import usual_settings
 from bayes_regime.core.family import title
 from bayes_regime.core.onestep import OneStep
@@ -103,7 +102,7 @@ class Fit(display.Printable):
     @property
     def priors(self) -> dict[str, Prior]:
         """The priors with their final numbers. Printing the fit shows any floor or centring."""
-        return {p.name: p.prior for p in self._solution.training.parameters.estimated}
+        return {p.name: p.prior for p in self._solution.training.parameters.priors}
 
     @property
     def history(self) -> pd.DataFrame:
@@ -116,7 +115,8 @@ class Fit(display.Printable):
     @cached_property
     def idata(self) -> Any:
         """The ArviZ container. If draws x rows is large, see `pointwise_idata`."""
-        if self._solution.record.size * self.nobs <= _POINTWISE_CELLS:
+        values = self.nobs * len(self._problem.design.each)
+        if self._solution.record.size * values <= _POINTWISE_CELLS:
             return self.pointwise_idata()
         solution = self._solution
         return compat.container(idata.basic_groups(solution) | idata.prior_groups(solution))
@@ -219,8 +219,10 @@ class Fit(display.Printable):
         A fit absorbs some of what they look for, so in a regime model, or with lags, they reject
         a right model less often than they state.
         """
-        residuals = with_gaps(self, self.residuals("quantile")).to_numpy()
-        fitted = with_gaps(self, self.fitted("transformed")).to_numpy()
+        return self._tests(self.residuals("quantile"), self.fitted("transformed"))
+
+    def _tests(self, errors: pd.Series, means: pd.Series) -> pd.DataFrame:
+        residuals, fitted = with_gaps(self, errors).to_numpy(), with_gaps(self, means).to_numpy()
         predictors = np.column_stack([fitted, np.arange(len(fitted))])
         lags = 0 if self.method == "fixed" else self._problem.process.fitted_lags
         period = self._problem.design.observations.calendar.seasonal_period
@@ -236,9 +238,8 @@ class Fit(display.Printable):
         ``p_value``. A small one marks a feature that the model cannot produce. The data serve
         twice, so these p-values are conservative.
         """
-        return diagnostics.check_table(
-            *diagnostics.replicated(self._solution, draws, seed_from(random_seed))
-        )
+        (features,) = diagnostics.replicated(self._solution, draws, seed_from(random_seed))
+        return diagnostics.check_table(*features)
 
     # The future
 
@@ -288,10 +289,8 @@ class Fit(display.Printable):
         [2.0, 1.0, 0.5]
         """
         problem = unbroken(self._problem)
-        design, steps = problem.design, whole_number("horizon", horizon, 1, MAX_HORIZON) + 1
+        rows = impulse.rows_ahead(problem.design, horizon)
         original = one_of("scale", scale, _SCALES) == "original"
-        last = design.observations.exog.loc[: design.observations.ordinals[-1]].ffill().tail(1)
-        rows = design.future(steps, last.iloc[0].to_dict() if last.size else None)
         sizes = [number("each of shocks", shock) for shock in several(shocks)]
         centre = None if self.method == "bayes" else self._solution.central
         options = number("prob", prob, 0, 1), original, seed_from(random_seed)
@@ -332,7 +331,7 @@ class Fit(display.Printable):
             return regimes.regime_figure(y, chances, title(self.model))
         if kind == "check":
             return checks.predictive_figure(
-                *diagnostics.replicated(self._solution, 500, self._solution.record.seed)
+                *diagnostics.replicated(self._solution, 500, self._solution.record.seed)[0]
             )
         return checks.residual_figure(with_gaps(self, self.residuals("quantile")))
 
@@ -354,11 +353,14 @@ class Fit(display.Printable):
 
     @cached_property
     def _criteria(self) -> dict[str, float]:
-        density, size = self._solution.best_density, self._solution.n_parameters
-        return information_criteria(float(density.sum()), size, len(density))
+        return self._solution.criteria(self._solution.best_density)
 
-    def _dated(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, self._problem.design.dates[self._problem.sample.scored], name=name)
+    def _dated(self, values: Array, name: str) -> Any:
+        design = self._problem.design
+        dates = design.dates[self._problem.sample.scored]
+        if values.ndim == 1:
+            return pd.Series(values, dates, name=name)
+        return pd.DataFrame(values, dates, list(design.series))
 
 
 def solution_of(fit: Fit) -> Solution:

@@ -137,48 +137,62 @@ def _simulate(solution: Solution, rows: Rows, size: int, shocks: str, seed: Any)
     problem, params, rng = solution.problem, solution.record.params, Chance(seed)
     if one_of("shocks", shocks, ("model", "resampled")) == "resampled":
         rng = Resampled(seed, solution.shocks, problem.process.errors(as_draws(params)))
-    transform = problem.design.transform
-    require_room(size, len(rows))
+    design = problem.design
+    require_room(size, len(rows) * len(design.each))
     draws = problem.sample.affordable(solution.draws, size)
     start = origin(problem, draws, size, rng)
-    z, probabilities = np.empty((size, len(rows))), []
+    z, probabilities = np.empty((size, len(rows), *design.z.shape[1:])), []
     for at in np.array_split(np.arange(size), min(size, z.size // _BATCH_CELLS + 1)):
         batch = take(draws, start.which[at])
         paths = problem.process.advance(batch, of_paths(start.state, at), rows, rng)
         z[at] = paths.z
         if paths.regime_probabilities is not None:
             probabilities.append(paths.regime_probabilities * len(at) / size)
-    y, outside = tr.unbend(transform, tr.integrate(transform, z, start.history))
+    y, outside = design.unbend(design.integrate(z, start.history))
     return _Futures(z, y, outside, draws, probabilities, start.warnings)
 
 
 def _runs_away(solution: Solution, futures: _Futures) -> Array:
+    """(series, path)"""
     design = solution.problem.design
     noise = solution.problem.parameters.largest_noise(futures.draws)
-    wild, shift = doubts.runs_away(futures.z, design.z, 4 * noise), design.transform.shift
-    if tr.exponent(design.transform) != 1:  # a tame z can still have a wild inverse
-        wild |= futures.y.max(axis=1) + shift > 1000 * (design.observations.y.max() + shift)
+    wild = np.array(design.apart(doubts.runs_away(futures.z, design.z, 4 * noise)))
+    for own, y, away in zip(design.each, design.apart(futures.y), wild, strict=True):
+        if tr.exponent(own.transform) != 1:  # a tame z can still have a wild inverse
+            shift = own.transform.shift
+            away |= y.max(axis=1) + shift > 1000 * (own.observations.y.max() + shift)
     return wild
 
 
 def forecast(solution: Solution, rows: Rows, size: int, shocks: str, seed: int) -> Forecast:
-    problem, params = solution.problem, solution.record.params
+    (only,) = forecasts(solution, rows, size, shocks, seed)
+    return only
+
+
+def forecasts(solution: Solution, rows: Rows, size: int, shocks: str, seed: int) -> list[Forecast]:
+    """One for each series. Path i of each is part of the same future."""
+    problem, params, design = solution.problem, solution.record.params, solution.problem.design
     _, y, outside, draws, probabilities, on_start = futures = _simulate(
         solution, rows, size, shocks, seed
     )
-    history, wild = problem.design.observations.y, _runs_away(solution, futures)
-    exploded, left = int(wild.sum()), int(outside.any(axis=1).sum())
+    wild, left = _runs_away(solution, futures), np.array(design.apart(outside.any(axis=1)))
     regimes = None
     if probabilities:
         regimes = pd.DataFrame(sum(probabilities), rows.dates).rename_axis(columns="regime")
     trouble = (
-        *doubts.explosive_forecast(problem, draws, rows, y, exploded / size),
-        *doubts.left_domain(problem, left / size),
+        *doubts.explosive_forecast(problem, draws, rows, y, wild.any(axis=0).mean()),
+        *doubts.left_domain(problem, left.any(axis=0).mean()),
         *doubts.wild_start(problem, params),
         *doubts.difference_slips(problem.design),
         *on_start,
     )
-    return Forecast(y, rows.dates, history, title(problem.model), regimes, exploded, left, trouble)
+    counts = wild.sum(axis=1).tolist(), left.sum(axis=1).tolist()
+    return [
+        Forecast(paths, rows.dates, own.y, title(problem.model), regimes, exploded, held, trouble)
+        for own, paths, exploded, held in zip(
+            design.observations.each, design.apart(y), *counts, strict=True
+        )
+    ]
 
 
 def mixed(

@@ -1,6 +1,6 @@
 """Draws as the xarray groups that ArviZ reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,10 @@ def parameter_group(problem: Problem, draws: Draws, chains: int) -> xr.Dataset:
     return _dataset(variables, coords).copy(deep=True)
 
 
-def series_group(values: Array, dates: pd.Index) -> xr.Dataset:
-    """``y`` by time, or by chain, draw and time."""
-    dims = ("chain", "draw", "time")[-values.ndim :]
-    return _dataset({"y": (dims, values)}, {"time": plain_dates(dates)})
+def series_group(values: Array, dates: pd.Index, series: Sequence[str] = ()) -> xr.Dataset:
+    """``y`` by time, or by chain, draw and time; and then by ``series``, if any are named."""
+    coords = {"time": plain_dates(dates)} | ({"series": np.array(series)} if series else {})
+    return _dataset({"y": (("chain", "draw", *coords)[-values.ndim :], values)}, coords)
 
 
 def basic_groups(solution: Solution) -> dict[str, xr.Dataset]:
@@ -39,7 +39,7 @@ def basic_groups(solution: Solution) -> dict[str, xr.Dataset]:
     observed = ScoredRows(problem).values
     groups = {
         "posterior": parameter_group(problem, solution.draws, record.chains),
-        "observed_data": series_group(observed, design.dates[problem.sample.scored]),
+        "observed_data": series_group(observed, design.dates[problem.sample.scored], design.series),
     }
     groups["posterior"].attrs["method"] = record.method
     if record.sample_stats:
@@ -56,14 +56,15 @@ def prior_groups(solution: Solution) -> dict[str, xr.Dataset]:
     from bayes_regime.inference.graph import log_density
     from bayes_regime.inference.log_prior import log_prior
 
-    parameters, draws = solution.training.parameters, solution.draws
+    parameters = solution.training.parameters
+    draws = parameters.unnamed(solution.draws)
     terms = log_prior(parameters.prior, draws)
     # A search is uniform by default, and a constant has no bearing on sensitivity.
     searched = [p for p in parameters.searched if not (p.default or p.given)]
     terms |= {p.name: log_density(p)(draws[p.name]) for p in searched}
     variables = {}
     coords: dict[str, list[Any]] = {}
-    for p in (p for p in parameters.all if p.name in terms):
+    for p in (p for p in parameters.with_priors if p.name in terms):
         values = terms[p.name].reshape(solution.record.chains, -1, *terms[p.name].shape[1:])
         dims = list(p.coords)[: values.ndim - 2]
         variables[p.name] = ("chain", "draw", *dims), values
@@ -80,10 +81,14 @@ def pointwise_groups(solution: Solution) -> dict[str, xr.Dataset]:
         step = problem.process.one_step(chunk)
         densities.append(step.log_density + design.log_jacobian[scored])
         samples.append(design.restore_one_step(step.sample(rng), scored))
-    shape = (record.chains, -1, scored.sum())
+
+    def group(parts: list[Array], series: Sequence[str] = ()) -> xr.Dataset:
+        values = np.concatenate(parts).reshape(record.chains, -1, *parts[0].shape[1:])
+        return series_group(values, design.dates[scored], series)
+
     return prior_groups(solution) | {
-        name: series_group(np.concatenate(parts).reshape(shape), design.dates[scored])
-        for name, parts in (("log_likelihood", densities), ("posterior_predictive", samples))
+        "log_likelihood": group(densities),
+        "posterior_predictive": group(samples, design.series),
     }
 
 
@@ -97,11 +102,12 @@ def prior_predictive(problem: Problem, size: int, seed: int) -> Any:
     draws = problem.estimator.complete(draws, rng, prior=True)
     series = design.restore(replicate(problem, draws, rng), problem.sample.first_row)[0]
     dates = design.dates[problem.sample.first_row :]
+    observed = design.observations.y.loc[dates].to_numpy()
     return compat.container(
         {
             "prior": parameter_group(problem, draws, chains=1),
-            "prior_predictive": series_group(series[None], dates),
-            "observed_data": series_group(design.observations.y.loc[dates].to_numpy(), dates),
+            "prior_predictive": series_group(series[None], dates, design.series),
+            "observed_data": series_group(observed, dates, design.series),
         }
     )
 

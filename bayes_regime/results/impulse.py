@@ -16,11 +16,19 @@ from bayes_regime.arrays import Array, Draws, count, interval, take, thin
 from bayes_regime.core.chance import Chance, Common
 from bayes_regime.core.family import of_paths
 from bayes_regime.core.problem import Problem
-from bayes_regime.series.design import Rows
+from bayes_regime.limits import MAX_HORIZON, whole_number
+from bayes_regime.series.design import Design, Rows
 
 _DRAWS = 200
 _BATCH_CELLS, _MOST_CELLS = 2_000_000, 4_000_000  # paths x steps, over all draws
 _TOLERANCE = 0.2  # the share of a band's variance that may be simulation error
+
+
+def rows_ahead(design: Design, horizon: int) -> Rows:
+    """Step 0 and those up to ``horizon``, with the regressors held at their last values."""
+    steps = whole_number("horizon", horizon, 1, MAX_HORIZON) + 1
+    last = design.observations.exog.loc[: design.observations.ordinals[-1]].ffill().tail(1)
+    return design.future(steps, last.iloc[0].to_dict() if last.size else None)
 
 
 def impulse_response(

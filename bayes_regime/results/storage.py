@@ -16,15 +16,14 @@ from bayes_regime.core.family import family_of
 from bayes_regime.core.problem import bind
 from bayes_regime.core.record import Record
 from bayes_regime.core.solution import Solution
-from bayes_regime.core.spec import from_spec, to_spec, transform_spec
+from bayes_regime.core.spec import from_spec, to_spec, transform_from, transform_spec
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.files import replacing
 from bayes_regime.results import idata
 from bayes_regime.series.calendar import Calendar
-from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations
 from bayes_regime.series.seasons import Seasons
-from bayes_regime.series.transform import Transform
+from bayes_regime.series.several import design_of
 
 FORMAT, VERSION = "bayes_regime.fit", 2
 
@@ -32,7 +31,7 @@ FORMAT, VERSION = "bayes_regime.fit", 2
 def write(path: str | os.PathLike[str], solution: Solution) -> None:
     problem, record = solution.problem, solution.record
     design, observations = problem.design, problem.design.observations
-    groups = idata.basic_groups(solution)
+    y, groups = observations.y, idata.basic_groups(solution)
     groups["series"] = _series_group(observations)
     if record.training is not None:
         groups["training"] = _series_group(record.training)
@@ -46,7 +45,7 @@ def write(path: str | os.PathLike[str], solution: Solution) -> None:
         "cycles": design.cycles,
         "robust": design.robust,
         "calendar": asdict(observations.calendar),
-        "names": [observations.y.name, observations.y.index.name, *observations.exog.columns],
+        "names": [observations.series or y.name, y.index.name, *observations.exog.columns],
         "method": record.method,
         "seed": record.seed,
         "trained": record.trained,
@@ -68,10 +67,9 @@ def read(path: str | os.PathLike[str], families: Mapping[str, type]) -> Solution
     header, groups = _verified(Path(path).expanduser())
     model = from_spec(header["model"], families)
     observations = _observations(groups["series"], header)
-    transform = Transform(**header["transform"])
-    design = Design(
+    design = design_of(
         observations,
-        transform,
+        transform_from(header["transform"]),
         Seasons(header["period"], tuple(header["cycles"])),
         family_of(model).drivers(model),
         None,
@@ -152,7 +150,7 @@ def _checksum(header: str, groups: Mapping[str, xr.Dataset]) -> str:
 def _series_group(observations: Observations) -> xr.Dataset:
     index, exog = observations.y.index, observations.exog
     variables = {
-        "y": ("row", observations.y.to_numpy()),
+        "y": (("row", "series")[: observations.y.ndim], observations.y.to_numpy()),
         "ordinal": ("row", observations.ordinals),
         "exog": (("exog_row", "column"), exog.to_numpy(dtype=float)),
         "exog_ordinal": ("exog_row", exog.index.to_numpy(dtype=np.int64)),
@@ -169,7 +167,12 @@ def _observations(series: xr.Dataset, header: Mapping[str, Any]) -> Observations
     if "stamp" in series:
         index = pd.DatetimeIndex(series["stamp"].to_numpy().astype(f"M8[{calendar.resolution}]"))
         index = index.tz_localize("UTC").tz_convert(calendar.zone) if calendar.zone else index
-    y = pd.Series(series["y"].to_numpy(), index.rename(index_name), name=name)
+    values, index = series["y"].to_numpy(), index.rename(index_name)
+    y = (
+        pd.Series(values, index, name=name)
+        if values.ndim == 1
+        else pd.DataFrame(values, index, name)
+    )
     exog = pd.DataFrame(series["exog"].to_numpy(), series["exog_ordinal"].to_numpy(), columns)
     notes, doubts = tuple(header["data_notes"]), _warnings(header["data_doubts"])
     return Observations(y, calendar, ordinals, exog, notes, doubts, header["categories"])

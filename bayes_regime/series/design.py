@@ -1,5 +1,6 @@
 """The arrays that a model sees: the transformed series, its regressors and its seasons."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -56,6 +57,24 @@ class Design:
     @property
     def name(self) -> str:
         return str(self.observations.y.name or "y")
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """Empty, unless y is a table."""
+        return self.observations.series
+
+    @property
+    def each(self) -> tuple["Design", ...]:
+        """One for each series, all with these rows."""
+        return (self,)
+
+    def apart(self, values: Array) -> list[Array]:
+        """Any values of the series, as a part for each of `each`."""
+        return [values]
+
+    def together(self, parts: Sequence[Array]) -> Array:
+        """The inverse of `apart`."""
+        return parts[0]
 
     @property
     def period(self) -> int | None:
@@ -153,6 +172,17 @@ class Design:
         exog = pd.DataFrame(known, ordinals, [*self.regressors, *self.driver_names])
         observations = replace(self.observations, y=y, ordinals=ordinals, exog=exog)
         return replace(self, observations=observations, transform=tr.Transform())
+
+    def integrate(self, paths: Array, history: Array) -> Array:
+        """Paths of z as bent values, which carry on from each path's own ``history`` of those."""
+        parts = zip(self.each, self.apart(paths), self.apart(history), strict=True)
+        return self.together([tr.integrate(own.transform, *values) for own, *values in parts])
+
+    def unbend(self, bent: Array) -> tuple[Array, Array]:
+        """In the units of y; and where the values are outside its domain."""
+        parts = zip(self.each, self.apart(bent), strict=True)
+        y, outside = zip(*(tr.unbend(own.transform, values) for own, values in parts), strict=True)
+        return self.together(y), self.together(outside)
 
     def restore(self, paths: Array, start: int) -> tuple[Array, Array]:
         """Paths of z from row ``start`` on, in the units of y; and where they left its domain."""

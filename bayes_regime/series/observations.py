@@ -1,5 +1,6 @@
 """A user's series and regressors, checked, copied, sorted and laid on a calendar."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -15,18 +16,31 @@ from bayes_regime.series.calendar import Calendar, on_calendar, show_date, show_
 from bayes_regime.series.labels import Remarks, is_dated
 from bayes_regime.series.regressors import Categories, as_table, encoded, learn_categories
 from bayes_regime.series.spacing import infer_calendar, remark_on_hours
-from bayes_regime.series.values import as_series
+from bayes_regime.series.values import as_frame, as_series
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    y: pd.Series  # one row per step of the calendar, NaN in the gaps
+    y: pd.Series | pd.DataFrame  # one row per step of the calendar, NaN in the gaps
     calendar: Calendar
     ordinals: Array
     exog: pd.DataFrame  # indexed by ordinal; may have no columns, and may run past y
     notes: tuple[str, ...] = ()  # what was assumed, here or by the reader
     doubts: tuple[RegimeWarning, ...] = ()  # what may have been misread
     categories: Categories = field(default_factory=dict)  # behind the indicators in exog
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The names of y's columns, if it is a table of several series (or of one)."""
+        return tuple(self.y.columns) if self.y.ndim == 2 else ()
+
+    @property
+    def each(self) -> tuple["Observations", ...]:
+        """One for each series, all on the same rows."""
+        return tuple(replace(self, y=self.y[name]) for name in self.series) or (self,)
+
+    def as_table(self) -> "Observations":
+        return self if self.series else replace(self, y=self.y.to_frame(self.y.name or "y"))
 
     def head(self, rows: int) -> "Observations":
         return replace(self, y=self.y.iloc[:rows], ordinals=self.ordinals[:rows])
@@ -60,33 +74,48 @@ class Observations:
         return as_table(exog, rows, remarks, self.y.index.name, self.calendar, fitted)
 
 
-def observe(y: Any, exog: Any = None) -> Observations:
+def is_seen(y: pd.Series | pd.DataFrame) -> Array:
+    """The rows at which any series has a value."""
+    return _leading(y).notna().to_numpy(copy=True)
+
+
+def _leading(y: pd.Series | pd.DataFrame) -> pd.Series:
+    """One series that stands for a table when its rows are placed: each row's first value."""
+    return y if y.ndim == 1 else y.bfill(axis=1).iloc[:, 0]
+
+
+def observe(y: Any, exog: Any = None, *, several: bool = False) -> Observations:
+    """With ``several``, y is a table with a column for each series."""
     remarks = Remarks()
-    given, table = as_series(y, "y", remarks), _no_regressors()
+    given, table = (as_frame if several else as_series)(y, "y", remarks), _no_regressors()
     if exog is not None:
         numbered = not is_dated(given.index) and not alignment.is_counted(given.index)
         like = Calendar("row") if numbered else None  # so that its numbers stay numbers too
         table = as_table(exog, len(given), remarks, given.index.name, like)
         labelled = has_labels(y, given), has_labels(exog, table)
-        given.index = alignment.shared_index(given, table, labelled, remarks)
+        given.index = alignment.shared_index(_leading(given), table, labelled, remarks)
     series = alignment.in_order(given, "y", remarks)
-    calendar = infer_calendar(series.index, series.notna().to_numpy())
+    calendar = infer_calendar(series.index, is_seen(series))
     categories: Categories = {}
     if exog is not None:
-        rows, known = calendar.ordinals(given.index), given.notna().to_numpy()
+        rows, known = calendar.ordinals(given.index), is_seen(given)
         table = place(table, has_labels(exog, table), calendar, rows, remarks)
         categories = learn_categories(table, rows[known], remarks)
         table = encoded(table, categories, rows[known], calendar)
-        _require_distinct(given.to_numpy(), rows, table)
-    series = series.iloc[int(series.notna().argmax()) :]
-    series, ordinals = _laid(series, calendar, series.notna().to_numpy(), remarks)
+        for column in given.to_numpy().reshape(len(given), -1).T:
+            _require_distinct(column, rows, table)
+    series = series.iloc[int(is_seen(series).argmax()) :]
+    series, ordinals = _laid(series, calendar, is_seen(series), remarks)
     if calendar.is_intraday:
-        remark_on_hours(calendar, ordinals[series.notna()], remarks)
+        remark_on_hours(calendar, ordinals[is_seen(series)], remarks)
     return Observations(series, calendar, ordinals, table, *remarks.settled(), categories)
 
 
-def blank(rows: int, exog: Any = None) -> Observations:
-    """A series of zeros on the earliest ``rows`` of the regressors."""
+def blank(rows: int, exog: Any = None, series: Sequence[str] = ()) -> Observations:
+    """A series of zeros on the earliest ``rows`` of the regressors; or one for each name."""
+    if series:
+        one = blank(rows, exog)
+        return replace(one, y=pd.DataFrame(dict.fromkeys(series, one.y)))
     if exog is None:
         return observe(np.zeros(rows))
     table = as_table(exog, rows, Remarks())
@@ -99,28 +128,34 @@ def extend(old: Observations, y_new: Any, exog: Any = None) -> Observations:
     """The old rows followed by the new. Rows that overlap must agree."""
     calendar, remarks = old.calendar, Remarks(list(old.notes), list(old.doubts))
     y_new = [y_new] if isinstance(y_new, Real) else y_new
-    new = as_series(y_new, "y_new", remarks, calendar)
+    if old.series:
+        new = as_frame(y_new, "y_new", remarks, calendar, old.series)
+    else:
+        new = as_series(y_new, "y_new", remarks, calendar)
     used = exog is not None and len(old.exog.columns) > 0
     if exog is not None and not used:
         remarks.doubt(
             "This model was fitted without regressors, so exog is not used. Leave it out."
         )
     table = old._table(exog, len(new), remarks) if used else _no_regressors()
-    values = pd.Series(old.y.to_numpy(), old.ordinals)
+    values = old.y.set_axis(old.ordinals)
     labelled = has_labels(y_new, new), has_labels(exog, table)
     if calendar.is_counted and is_dated(new.index):
         (new, table), labelled = alignment.without_dates(new, table, remarks), (False, False)
     own = alignment.new_dates(new, labelled[0], table.index, values, old.exog.index, calendar)
-    ordinals = alignment.new_ordinals(new, own, values, calendar, remarks)
+    ordinals = alignment.new_ordinals(_leading(new), own, _leading(values), calendar, remarks)
     on_grid = on_calendar(ordinals) & ((ordinals - old.ordinals[0]) % calendar.step == 0)
-    _require_on_grid(own, ~on_grid & new.notna().to_numpy(), old)
-    added = pd.Series(new.to_numpy(), ordinals)[on_grid]
-    _require_agreement("y_new", values, added, calendar)
+    _require_on_grid(own, ~on_grid & is_seen(new), old)
+    added = new.set_axis(ordinals)[on_grid]
+    for name in old.series:
+        _require_agreement(f"y_new column {name!r}", values[name], added[name], calendar)
+    if not old.series:
+        _require_agreement("y_new", values, added, calendar)
 
     regressors = old.exog
     if used:
         table = place(table, labelled[1], calendar, ordinals, remarks)
-        table = encoded(table, old.categories, ordinals[new.notna()], calendar)
+        table = encoded(table, old.categories, ordinals[is_seen(new)], calendar)
         for name, column in table.loc[: old.ordinals[-1]].items():
             _require_agreement(name, old.exog[name], column, calendar)
         regressors = table.combine_first(old.exog)[old.exog.columns] if table.size else old.exog
@@ -128,17 +163,18 @@ def extend(old: Observations, y_new: Any, exog: Any = None) -> Observations:
     labels = _labels(
         values.index.to_numpy(), calendar, old.y.index, *([] if own is None else [own])
     )
-    known = values.notna().to_numpy(copy=True)
+    known = is_seen(values)
     if own is None:  # blanks at the end hold the place from which later undated rows go on
         known[np.flatnonzero(known)[-1] :] = True
-    series = pd.Series(values.to_numpy(), labels, name=old.y.name)
+    series = values[list(old.series)] if old.series else values.rename(old.y.name)
+    series = series.set_axis(labels)
     series, ordinals = _laid(series, calendar, known, remarks, values.index.to_numpy())
     return Observations(series, calendar, ordinals, regressors, *remarks.settled(), old.categories)
 
 
 def _laid(
-    y: pd.Series, calendar: Calendar, known: Array, remarks: Remarks, given: Array | None = None
-) -> tuple[pd.Series, Array]:
+    y: Any, calendar: Calendar, known: Array, remarks: Remarks, given: Array | None = None
+) -> tuple[Any, Array]:
     """The series with its gaps and without its holidays, and its ordinals."""
     given = calendar.ordinals(y.index) if given is None else given
     kept = on_calendar(given)
@@ -151,8 +187,8 @@ def _laid(
             f"The blank rows at {show_dates(y.index[closed], 3)} are taken as holidays or closed "
             "times, and not as gaps."
         )
-    values = pd.Series(y.to_numpy(), given).reindex(ordinals).to_numpy()
-    return pd.Series(values, _labels(ordinals, calendar, y.index), name=y.name), ordinals
+    laid = y.set_axis(given).reindex(ordinals)
+    return laid.set_axis(_labels(ordinals, calendar, y.index)), ordinals
 
 
 def _require_on_grid(labels: pd.Index | None, off: Array, old: Observations) -> None:

@@ -1,5 +1,6 @@
-"""One column of a user's data as checked floats, in the order given."""
+"""One column of a user's data, or several, as checked floats in the order given."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from bayes_regime.arrays import Array
 from bayes_regime.checks import listing, several
 from bayes_regime.errors import InputError
-from bayes_regime.limits import MAX_ROWS
+from bayes_regime.limits import MAX_ROWS, MAX_SERIES
 from bayes_regime.series.calendar import Calendar, show_date, show_dates
 from bayes_regime.series.containers import to_pandas
 from bayes_regime.series.labels import Remarks, as_index, on_its_clock, with_dates
@@ -23,7 +24,7 @@ def as_series(y: Any, name: str, remarks: Remarks, calendar: Calendar | None = N
         if y.shape[1] != 1:
             raise InputError(
                 f"{name} is a table with columns {listing(list(y.columns))}. Pass one of them, "
-                "with its dates."
+                "with its dates. To model several series together, use br.MSVAR."
             )
         y = y.iloc[:, 0]
     if not isinstance(y, pd.Series):
@@ -37,11 +38,73 @@ def as_series(y: Any, name: str, remarks: Remarks, calendar: Calendar | None = N
     return pd.Series(values, index, name=None if y.name is None else str(y.name))
 
 
-def _from_sequence(y: Any, name: str) -> pd.Series:
+def as_frame(
+    y: Any,
+    name: str,
+    remarks: Remarks,
+    calendar: Calendar | None = None,
+    fitted: Sequence[str] = (),
+) -> pd.DataFrame:
+    """As `as_series`, with a column for each series. Given the ``fitted`` ones, just those."""
+    remarks.notes += map(str, several(getattr(y, "attrs", {}).get("notes", ())))
+    table = _named_columns(to_pandas(y), name, fitted).rename(columns=str)
+    if absent := [column for column in fitted if column not in table]:
+        raise InputError(
+            f"{name} lacks {listing(absent)}; it has {listing(table.columns)}. Give every series "
+            "that was fitted, with NaN where one is not yet known."
+        )
+    table = table[list(fitted)] if fitted else table
+    if not 0 < table.shape[1] <= MAX_SERIES:
+        raise InputError(
+            f"{name} has {table.shape[1]:,} series, and one model takes from 1 to the limit of "
+            f"{MAX_SERIES}. Give a column for each of a few series, and a row for each date."
+        )
+    if table.columns.has_duplicates:
+        raise InputError(f"{name} has columns with the same name: {listing(table.columns)}.")
+    columns = [as_series(table[c], f"{name} column {c!r}", Remarks(), calendar) for c in table]
+    index = as_index(on_its_clock(table, calendar), name, remarks, calendar)
+    return pd.DataFrame({column.name: column.to_numpy() for column in columns}, index)
+
+
+def _named_columns(y: Any, name: str, fitted: Sequence[str]) -> pd.DataFrame:
+    """New values may also be a single row."""
+    if isinstance(y, pd.Series) and len(fitted) > 1:
+        y = pd.DataFrame([y]) if set(fitted) <= set(map(str, y.index)) else y.to_frame()
+    if isinstance(y, pd.Series):
+        return y.to_frame(fitted[0] if fitted else "y" if y.name is None else y.name)
+    if isinstance(y, Mapping):
+        try:
+            y = pd.DataFrame({key: [v] if np.isscalar(v) else to_pandas(v) for key, v in y.items()})
+        except ValueError as error:
+            raise InputError(f"{name} must be a table with a column per series: {error}") from None
+    if isinstance(y, pd.DataFrame):
+        y = with_dates(y, name, whole_numbers=True)
+        return y.set_axis(list(fitted), axis=1) if len(fitted) == y.shape[1] == 1 else y
+    values = _as_array(y)
+    if values.ndim == 1:
+        values = values[None] if len(fitted) > 1 else values[:, None]
+    if values.ndim != 2 or (fitted and values.shape[1] != len(fitted)):
+        raise InputError(
+            f"{name} must be a table with a column for each {'fitted ' * bool(fitted)}series; got "
+            f"{type(y).__name__} of shape {values.shape}. For a file, use br.read_table."
+        )
+    return pd.DataFrame(values, columns=list(fitted) or numbered_series(values.shape[1]))
+
+
+def numbered_series(count: int) -> list[str]:
+    """Names for series that come without any."""
+    return [f"y{i + 1}" for i in range(count)]
+
+
+def _as_array(y: Any) -> Array:
     try:
-        values = np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else np.asarray(y)
+        return np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else np.asarray(y)
     except ValueError:
-        values = np.empty((0, 0))
+        return np.empty((0, 0))
+
+
+def _from_sequence(y: Any, name: str) -> pd.Series:
+    values = _as_array(y)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:

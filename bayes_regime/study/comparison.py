@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_regime.checks import one_of
-from bayes_regime.core.criteria import information_criteria
+from bayes_regime.checks import listing, one_of
 from bayes_regime.core.estimation import Settings
 from bayes_regime.core.problem import bind, pose
 from bayes_regime.core.solution import Solution, solve
@@ -21,8 +20,8 @@ from bayes_regime.model import Model
 from bayes_regime.results.fit import Fit, solution_of
 from bayes_regime.series.calendar import show_dates
 from bayes_regime.series.design import Design
-from bayes_regime.series.observations import Observations, observe
-from bayes_regime.study.candidates import FAILURES, named_models, reason
+from bayes_regime.series.observations import Observations
+from bayes_regime.study.candidates import FAILURES, named_models, observe_for, reason
 
 Criterion = Literal["aic", "aicc", "bic"]
 _COLUMNS = ["nobs", "parameters", "loglik", "aic", "aicc", "bic"]
@@ -50,7 +49,8 @@ def select(
     {'AR(1)': 131, 'AR(4)': 131}
     """
     one_of("criterion", criterion, ("aic", "aicc", "bic"))
-    return rank(named_models(models), observe(y, exog), criterion, n_jobs)
+    candidates = named_models(models)
+    return rank(candidates, observe_for(candidates.values(), y, exog), criterion, n_jobs)
 
 
 def rank(
@@ -120,10 +120,19 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     dates = _shared(
         fit.problem.design.dates[fit.problem.sample.compared] for fit in solved.values()
     )
-    series = {name: fit.problem.design.observations.y.loc[dates] for name, fit in solved.items()}
+    series = {
+        name: fit.problem.design.observations.as_table().y.loc[dates].sort_index(axis=1)
+        for name, fit in solved.items()
+    }
     first, *others = series
     for name in others:
-        differs = ~np.isclose(series[name], series[first], rtol=1e-9, atol=0)
+        ours, theirs = series[name], series[first]
+        if ours.shape != theirs.shape or (ours.shape[1] > 1 and list(ours) != list(theirs)):
+            raise InputError(
+                f"{name!r} is a fit of {listing(ours)}, and {first!r} of {listing(theirs)}, so "
+                "their likelihoods cannot be compared. backtest scores each series' forecasts."
+            )
+        differs = ~np.isclose(ours, theirs, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
         if differs.any():
             raise InputError(
                 f"{name!r} and {first!r} were fitted to different values, at "
@@ -139,9 +148,8 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def _row(fit: Solution, density: pd.Series) -> dict[str, Any]:
-    loglik, parameters, nobs = float(density.sum()), fit.n_parameters, len(density)
-    head = {"nobs": nobs, "parameters": parameters, "loglik": loglik}
-    return head | information_criteria(loglik, parameters, nobs)
+    head = {"nobs": len(density), "parameters": fit.n_parameters, "loglik": float(density.sum())}
+    return head | fit.criteria(density)
 
 
 def _elpd(fit: Solution, dates: pd.Index) -> dict[str, float]:
