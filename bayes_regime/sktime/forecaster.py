@@ -82,6 +82,8 @@ class RegimeForecaster(BaseForecaster):
         "property:randomness": "derandomized",
     }
 
+    _fitted: Any  # a Solution, or the Mixture of "auto"
+
     def __init__(
         self,
         model: Model[Any] | Literal["auto"] = "auto",
@@ -170,7 +172,6 @@ class RegimeForecaster(BaseForecaster):
                 f"sktime takes the label after {y.index[-1]} to be {y.index[-1] + 1}, which is not "
                 "how this series counts. Give it dates, periods or consecutive numbers."
             )
-        self._fitted: Any
         if isinstance(self.model, str):
             self._fitted = mixture(self._seen, self._seed)
             announce(self._seen.doubts, stacklevel=5)

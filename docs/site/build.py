@@ -22,16 +22,18 @@ MODULES = (br, br.dist, br.stats, br.datasets, br.sktime)
 
 
 def public(module):
-    found = {name: getattr(module, name) for name in module.__all__}
-    return {name: item for name, item in found.items() if not inspect.ismodule(item)}
+    """What has a page under ``module``, by the path that Sphinx imports."""
+    items = {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
+    if module is br:  # and the kinds of result that models return, which nobody need import
+        kinds = [br.Fit, br.Forecast]
+        for kind in kinds:
+            kinds += kind.__subclasses__()
+        unnamed = [kind for kind in kinds if kind not in items.values()]
+        items |= {f"{kind.__module__}.{kind.__name__}": kind for kind in unnamed}
+    return {path: item for path, item in items.items() if not inspect.ismodule(item)}
 
 
-def unnamed_results():
-    """The kinds of fit and forecast that the models return, and that nobody need import."""
-    kinds = [br.Fit, br.Forecast]
-    for kind in kinds:
-        kinds += kind.__subclasses__()
-    return [kind for kind in dict.fromkeys(kinds) if kind.__name__ not in br.__all__]
+PATHS = {item: path for module in MODULES for path, item in public(module).items()}
 
 
 def toctree(pages, caption=None):
@@ -39,41 +41,43 @@ def toctree(pages, caption=None):
     return "\n".join(["", "```{toctree}", *options, ":maxdepth: 1", "", *pages, "```", ""])
 
 
-def name_page(module, name, item):
-    title = name if item in unnamed_results() else f"{module}.{name}"
-    lines = [f".. currentmodule:: {module}", "", f".. autofunction:: {name}"]
-    if inspect.isclass(item):
-        lines[-1:] = [f".. autoclass:: {name}", "   :members:", "   :show-inheritance:"]
-        if issubclass(item, br.Model) and item is not br.Model:
-            fit = item.__family__.fit
-            home = "bayes_regime" if fit.__name__ in br.__all__ else fit.__module__
-            lines += ["", "It answers every verb of `~bayes_regime.Model`."]
-            lines += [f"Its fit is a `~{home}.{fit.__name__}`."]
-    title = title.removeprefix("bayes_regime.")
-    return "\n".join([title, "=" * len(title), "", *lines, ""])
+def name_page(path, item):
+    module, name = path.rsplit(".", 1)
+    title = re.sub("^bayes_regime", "br", path) if sys.modules[module] in MODULES else name
+    lines = [title, "=" * len(title), "", f".. currentmodule:: {module}", ""]
+    if not inspect.isclass(item):
+        return "\n".join([*lines, f".. autofunction:: {name}"])
+    known = [base for base in item.__mro__[1:] if base in PATHS]
+    if known:
+        lines += [f"It has all that `~{PATHS[known[0]]}` has."]
+    if family := getattr(item, "__family__", None):
+        lines += [f"Its fit is a `~{PATHS[family.fit]}`."]
+    elsewhere = known + [b for b in item.__mro__ if not b.__module__.startswith("bayes_regime")]
+    stop = ", ".join(base.__name__ for base in elsewhere + [b for k in known for b in k.__mro__])
+    lines += ["", f".. autoclass:: {name}", "   :members:", f"   :inherited-members: {stop}"]
+    return "\n".join(lines)
 
 
 def write_reference(folder):
     """A page for each public name, under one for its module."""
     folder.mkdir()
     for module in MODULES:
-        names = [(module.__name__, *pair) for pair in public(module).items()]
-        names += [(k.__module__, k.__name__, k) for k in unnamed_results() if module is br]
-        for home, name, item in names:
-            (folder / f"{module.__name__}.{name}.rst").write_text(name_page(home, name, item))
+        pages = []
+        for path, item in sorted(public(module).items(), key=lambda p: p[1].__name__.lower()):
+            # Some file systems cannot tell `Backtest` from `backtest`.
+            pages.append(f"{module.__name__}.{item.__name__}" + "-class" * inspect.isclass(item))
+            (folder / f"{pages[-1]}.rst").write_text(name_page(path, item))
         intro = f"```{{eval-rst}}\n.. automodule:: {module.__name__}\n```\n"
-        pages = sorted((f"{module.__name__}.{name}" for _, name, _ in names), key=str.lower)
         text = f"# {module.__name__}\n\n{intro}{toctree(pages)}"
-        (folder / f"{module.__name__}.md").write_text(text, "utf-8")
+        (folder / f"{module.__name__}.md").write_text(text)
 
 
 def for_sphinx(text):
     """Inline math as MyST writes it, and each `br.name` in prose as a link to its page."""
-    names = {f"{module.__name__}.{name}" for module in MODULES for name in public(module)}
 
     def link(match):
         target = f"bayes_regime.{match[1]}"
-        return f"{{py:obj}}`br.{match[1]} <{target}>`" if target in names else match[0]
+        return f"{{py:obj}}`br.{match[1]} <{target}>`" if target in PATHS.values() else match[0]
 
     parts = re.split(r"(^```.*?^```)", text, flags=re.DOTALL | re.MULTILINE)
     for i in range(0, len(parts), 2):
@@ -99,7 +103,7 @@ def stage(source):
         shutil.copy(ROOT / name, source)
     readme = (ROOT / "README.md").read_text("utf-8").replace("](LICENSE)", "](licence.md)")
     (source / "index.md").write_text(readme + navigation(readme), "utf-8")
-    licence = f"---\norphan: true\n---\n# Licence\n\n```text\n{(ROOT / 'LICENSE').read_text()}```\n"
+    licence = f"# Licence\n\n```text\n{(ROOT / 'LICENSE').read_text()}```\n"
     (source / "licence.md").write_text(licence)
     for page in source.rglob("*.md"):
         page.write_text(for_sphinx(page.read_text("utf-8")), "utf-8")

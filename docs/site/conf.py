@@ -21,8 +21,10 @@ myst_heading_anchors = 4
 nb_execution_mode = "off"  # `make notebooks` runs them
 
 default_role = "py:obj"
+highlight_language = "text"  # of the equations in docstrings
 add_module_names = False
-autodoc_member_order = "bysource"
+autodoc_default_options = {"member-order": "bysource", "exclude-members": "rv_type"}
+autodoc_inherit_docstrings = False
 autodoc_typehints = "none"
 maximum_signature_line_length = 80
 napoleon_use_ivar = True
@@ -33,12 +35,15 @@ html_title = f"{project} {release}"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
+html_show_search_summary = False  # a browser lets no page on disk fetch another
 copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 
 
-def end_parameters(app, what, name, item, options, lines):
-    """A closing "See ..." is prose, which Napoleon would take for one more parameter."""
+def keep_prose(app, what, name, item, options, lines):
+    """Napoleon takes a closing "See ..." for a parameter, and "words:" on a property for a type."""
     lines[:] = re.sub(r"\n\n(?=See `)", "\n\n\n", "\n".join(lines)).split("\n")
+    if what in ("property", "attribute") and lines[0]:
+        lines[0] = ": " + lines[0]
 
 
 def hide_constructor(app, what, name, item, options, signature, returns):
@@ -48,21 +53,6 @@ def hide_constructor(app, what, name, item, options, signature, returns):
     return None
 
 
-def public_bases(app, name, item, options, bases):
-    """The nearest public ancestor, and not the private parts that a class is made of."""
-    for base in item.__mro__[1:]:
-        if base.__name__ in br.__all__:
-            bases[:] = [f":class:`~bayes_regime.{base.__name__}`"]
-        elif base.__name__ in br.stats.__all__:
-            bases[:] = [f":class:`~bayes_regime.stats.{base.__name__}`"]
-        elif issubclass(base, br.Fit) or not base.__module__.startswith(("bayes_regime", "abc")):
-            bases[:] = [base]
-        else:
-            continue
-        return
-
-
 def setup(app):
-    app.connect("autodoc-process-docstring", end_parameters, priority=400)
+    app.connect("autodoc-process-docstring", keep_prose, priority=400)
     app.connect("autodoc-process-signature", hide_constructor)
-    app.connect("autodoc-process-bases", public_bases)
