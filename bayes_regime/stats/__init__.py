@@ -9,7 +9,7 @@ wild value, a season or persistence would cost a test its size, its conclusion s
 from bayes_regime.stats.breaks import BreakResult, structural_break
 from bayes_regime.stats.descriptive import acf, describe, pacf
 from bayes_regime.stats.entropy import EntropyResult, permutation_entropy
-from bayes_regime.stats.nonlinearity import terasvirta
+from bayes_regime.stats.nonlinearity import smooth_transition, terasvirta
 from bayes_regime.stats.power import BoxCoxResult, boxcox
 from bayes_regime.stats.residuals import (
     breusch_pagan,
@@ -41,6 +41,7 @@ __all__ = [
     "ljung_box",
     "pacf",
     "permutation_entropy",
+    "smooth_transition",
     "structural_break",
     "terasvirta",
 ]

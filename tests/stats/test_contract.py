@@ -27,6 +27,7 @@ TESTS = [
     stats.terasvirta,
     partial(stats.breusch_pagan, regressors=X),
     partial(stats.correlation, b=X),
+    partial(stats.smooth_transition, lags=1, delay=2),
 ]
 FUNCTIONS = [*TESTS, stats.acf, stats.pacf]
 
