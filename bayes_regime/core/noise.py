@@ -8,6 +8,8 @@ import numpy as np
 from scipy import special
 
 from bayes_regime.arrays import Array
+from bayes_regime.inference.parameter import Parameter
+from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.vectormath import LOG_2PI
 
 
@@ -80,3 +82,9 @@ class Student(Errors):
 
     def trust(self, u: Array) -> Array:
         return 1 / (1 + u**2 / self._df(u.ndim))
+
+
+def student_parameter(name: str) -> Parameter:
+    """The degrees of freedom of `Student` errors, which keep a finite variance."""
+    prior = Prior("Gamma", alpha=2, beta=0.1)
+    return Parameter(name, {}, prior, "positive", floor=2.0, ceiling=500.0, unit=6.0)

@@ -117,10 +117,18 @@ def peaks(space: Space, likelihood: Likelihood, starts: Iterable[Array]) -> list
 
 
 def finish(
-    space: Space, likelihood: Likelihood, theta: Array, history: list[tuple[str, float]]
+    space: Space,
+    likelihood: Likelihood,
+    theta: Array,
+    history: list[tuple[str, float]],
+    held: Iterable[int] = (),
 ) -> Estimate:
-    """Settle what is on the boundary, polish the rest by Newton steps, and measure curvature."""
+    """Settle what is on the boundary, polish the rest by Newton steps, and measure curvature.
+
+    ``held`` are entries of theta that lie on a boundary of the caller's own.
+    """
     u, boundary = _snap_to_boundary(space, likelihood, space.unconstrain(space.to_raw(theta)))
+    boundary[list(held)] = True
     free = ~boundary
     for p in space.parameters:
         if p.support == "simplex":  # a row's logits are set only up to a constant
