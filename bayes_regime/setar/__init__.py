@@ -1,1 +1,1 @@
-"""Self-exciting threshold autoregression."""
+"""Threshold autoregression."""

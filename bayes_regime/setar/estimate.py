@@ -11,6 +11,7 @@ from bayes_regime.core.doubts import too_many_regimes
 from bayes_regime.core.family import Estimator
 from bayes_regime.core.onestep import log_density
 from bayes_regime.core.parameters import Parameters
+from bayes_regime.core.trigger import trigger_of
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.optimizer import Estimate
 from bayes_regime.setar import mle
@@ -36,7 +37,7 @@ class SETAREstimator(Estimator[SETAROptions]):
         who = f"threshold={given} does not leave" if given else "No threshold leaves"
         remedy, values = "Use a smaller trim, a lower order or fewer regimes.", splits.values
         if given:
-            remedy = "Thresholds are in the units of the series after its transform."
+            remedy = f"Thresholds are in the units of {trigger_of(self.options).units}."
         raise InputError(
             f"{who} the regimes their minimum of {splits.least} rows: {len(values)} delayed "
             f"values have {len(np.unique(values))} distinct levels, from {values[0]:.4g} to "

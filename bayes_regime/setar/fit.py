@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.checks import number
+from bayes_regime.core.trigger import trigger_of
 from bayes_regime.errors import InputError
 from bayes_regime.results.fit import solution_of
 from bayes_regime.results.regimes import RegimeFit
@@ -79,30 +80,18 @@ class SETARFit(RegimeFit):
 
     def plot(self, kind: Literal["overview", "residuals", "check"] = "overview") -> Figure:
         """As `Fit.plot`. The overview adds the evidence on the thresholds."""
-        from bayes_regime.plots.regimes import threshold_figure
+        from bayes_regime.plots.thresholds import threshold_figure
 
         if kind != "overview":
             return super().plot(kind)
         draws = solution_of(self).draws
-        sample = solution_of(self).problem.sample
         params = self.params
         delay, evidence = int(params["delay"]), None
         if self.model.threshold is None and self.method == "bayes":
             evidence = draws["threshold"][draws["delay"] == delay]
         elif self.model.threshold is None and self.method == "mle":
             evidence = self.threshold_profile()
-        phase = pd.DataFrame(
-            {"delayed": sample.lags[:, delay - 1], "value": sample.design.z}
-        ).dropna()
-        y = sample.design.observations.y
-        label = sample.design.name + ("" if str(self.transform) == "none" else ", transformed")
-        return threshold_figure(
-            y,
-            self.regime_probabilities(),
-            title(self.model),
-            phase,
-            label,
-            delay,
-            params["threshold"],
-            evidence,
-        )
+        design = solution_of(self).problem.design
+        y, panel = design.observations.y, trigger_of(self.model).phase(design, delay)
+        chances, cuts = self.regime_probabilities(), params["threshold"]
+        return threshold_figure(y, chances, title(self.model), panel, delay, cuts, evidence)

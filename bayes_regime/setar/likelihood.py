@@ -11,6 +11,7 @@ from bayes_regime.arrays import Array, Draws, count
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import season_positions
 from bayes_regime.core.sample import Sample, shared
+from bayes_regime.core.trigger import trigger_of
 from bayes_regime.errors import InputError
 from bayes_regime.inference.jit import Likelihood, pack
 from bayes_regime.setar.marginal import loglik, segment_densities, split_probabilities
@@ -136,7 +137,7 @@ class Marginal:
             raise InputError(
                 "The prior for threshold gives no weight to any split that leaves each regime "
                 f"enough rows. The delayed values run from {splits.values[0]:.4g} to "
-                f"{splits.values[-1]:.4g}, after the transform."
+                f"{splits.values[-1]:.4g}, in the units of {trigger_of(self.options).units}."
             )
         return (
             Segments(*map(np.concatenate, zip(*segments, strict=True))),

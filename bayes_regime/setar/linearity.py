@@ -16,9 +16,9 @@ from bayes_regime.core.chance import Chance, Given
 from bayes_regime.core.problem import Problem
 from bayes_regime.core.regression import season_positions
 from bayes_regime.core.simulation import replicate
+from bayes_regime.core.trigger import trigger_of
 from bayes_regime.setar.estimate import with_two_regimes
 from bayes_regime.setar.mle import Search, search_columns
-from bayes_regime.setar.options import delays_of
 from bayes_regime.setar.parameters import coefficient_places, own_columns
 from bayes_regime.setar.splits import Splits, least_rows
 
@@ -34,15 +34,16 @@ def _statistic(problem: Problem, null: int, alternative: int, z: Array) -> float
     """F for a series ``z`` on the problem's rows; NaN if it has no admissible split."""
     options, sample = problem.model, problem.sample
     linear, rows, order = sample.linear, np.flatnonzero(sample.scored), sample.order
-    lags = z[rows[:, None] - np.arange(1, sample.presample + 1)]
+    lags = z[rows[:, None] - np.arange(1, order + 1)]
+    variables = trigger_of(options).values(problem.design, z)[:, rows]
     columns, own = search_columns(options, sample).copy(), own_columns(options, sample).shape[1]
-    columns[:, own - order : own] = (lags[:, :order] - linear.centre) / linear.spread
+    columns[:, own - order : own] = (lags - linear.centre) / linear.spread
     columns[:, -1] = (z[rows] - linear.centre) / linear.spread
 
     def deviance(regimes: int) -> float:
         """n log(SSR / n) at the best split."""
         least, sizes = least_rows(options, sample, (order,) * regimes), np.full(regimes, own)
-        splits = (Splits(lags[:, d - 1], least, options.threshold) for d in delays_of(options))
+        splits = (Splits(values, least, options.threshold) for values in variables)
         searches = (Search(each, columns, sizes, linear.season.shape[1]) for each in splits)
         if regimes == 1:
             return float(next(searches).deviance(np.empty((1, 0), int))[0])

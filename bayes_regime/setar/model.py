@@ -10,6 +10,7 @@ from bayes_regime.checks import seed_from
 from bayes_regime.core.bootstrap import linearity_table
 from bayes_regime.core.family import Family
 from bayes_regime.core.problem import pose
+from bayes_regime.core.trigger import trigger_of
 from bayes_regime.model import Model
 from bayes_regime.series.observations import observe
 from bayes_regime.setar import linearity
@@ -23,12 +24,12 @@ from bayes_regime.setar.process import SETARProcess, SETARRegimes
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SETAR(SETAROptions, Model[SETARFit]):
-    """Self-exciting threshold autoregression: an earlier value of the series sets the regime.
+    """Threshold autoregression: an earlier value of the series, or of another, sets the regime.
 
     ::
 
         y_t = level_k + beta_k' x_t + season_t + sum_i ar_ki y_{t-i} + sigma e_t
-        where threshold_{k-1} < y_{t-delay} <= threshold_k
+        where threshold_{k-1} < z_t <= threshold_k, and by default z_t = y_{t-delay}
 
     Parameters
     ----------
@@ -37,13 +38,20 @@ class SETAR(SETAROptions, Model[SETARFit]):
     order
         Lags of y: one number, or one for each regime.
     delay
-        A number, a sequence to choose from, or None for 1 to ``order``.
+        A number, a sequence to choose from, or None for 1 to ``order``. It may be 0 with
+        ``threshold_exog``.
     threshold
-        Fixes the thresholds, in the units of the series after its transform.
+        Fixes the thresholds, in the units of z: by default, the series after its transform.
     trim
         The least share of the rows that a regime keeps when thresholds are estimated.
     switching_sigma
         Whether each regime has its own scale.
+    threshold_exog
+        A column of ``exog`` that sets the regime in place of y. It is no regressor, and is not
+        transformed. A forecast needs its future values only beyond the delay. With ``order=0``
+        and ``delay=0`` the model is Hansen's threshold regression.
+    momentum
+        Whether z is the change from one row before the delay, and not the level.
 
     See `Model` for ``intercept``, ``seasonal``, ``transform`` and ``priors``.
 
@@ -54,6 +62,8 @@ class SETAR(SETAROptions, Model[SETARFit]):
     >>> y = np.log10(br.datasets.load("lynx")["lynx"])
     >>> br.SETAR(order=2, delay=2).fit(y, method="mle").params["threshold"].round(3)
     array([3.31])
+    >>> print(br.SETAR(order=2, delay=1, momentum=True).fit(y, method="mle").params["threshold"])
+    [-0.1319...]
     """
 
     __family__ = Family(
@@ -65,6 +75,7 @@ class SETAR(SETAROptions, Model[SETARFit]):
         process=SETARProcess,
         regimes=SETARRegimes,
         fit=SETARFit,
+        drivers=lambda options: trigger_of(options).drivers,
         draws=1000,
         tune=300,
     )

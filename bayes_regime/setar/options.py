@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bayes_regime.checks import flag, number, several
 from bayes_regime.core.options import Options, require_prior_keys, store
+from bayes_regime.core.trigger import check_trigger, trigger_of
 from bayes_regime.errors import InputError
 from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
 
@@ -17,6 +18,8 @@ class SETAROptions(Options):
     threshold: float | Sequence[float] | None = None
     trim: float = 0.15
     switching_sigma: bool = False
+    threshold_exog: str | None = None
+    momentum: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -33,14 +36,7 @@ class SETAROptions(Options):
             trim=number("trim", self.trim, -1e-12, 1 / regimes),
             switching_sigma=flag("switching_sigma", self.switching_sigma),
         )
-        if self.delay is not None:
-            delays = sorted(
-                {
-                    whole_number("delay", d, 1, MAX_COEFFICIENTS)
-                    for d in several(self.delay) or [None]
-                }
-            )
-            store(self, delay=tuple(delays) if len(delays) > 1 else delays[0])
+        check_trigger(self)
         if self.threshold is not None:
             cuts = tuple(number("threshold", cut) for cut in several(self.threshold))
             if len(cuts) != regimes - 1 or list(cuts) != sorted(set(cuts)):
@@ -64,7 +60,7 @@ def orders_of(options: SETAROptions) -> tuple[int, ...]:
 
 
 def delays_of(options: SETAROptions) -> tuple[int, ...]:
-    return several(options.delay or range(1, max(*orders_of(options), 1) + 1))
+    return trigger_of(options).delays
 
 
 def given_thresholds(options: SETAROptions) -> tuple[float, ...] | None:
@@ -72,4 +68,5 @@ def given_thresholds(options: SETAROptions) -> tuple[float, ...] | None:
 
 
 def title(options: SETAROptions) -> str:
-    return f"SETAR({options.regimes}; {', '.join(map(str, orders_of(options)))})"
+    orders = ", ".join(map(str, orders_of(options)))
+    return trigger_of(options).title(f"SETAR({options.regimes}; {orders})")

@@ -6,6 +6,7 @@ from bayes_regime.arrays import Array, Params
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import Linear, coefficient_space
 from bayes_regime.core.sample import Sample, shared
+from bayes_regime.core.trigger import switching_columns, triggered_sample
 from bayes_regime.errors import InputError
 from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.priors import Prior
@@ -15,9 +16,7 @@ from bayes_regime.setar.options import SETAROptions, delays_of, orders_of
 
 
 def sample_of(options: SETAROptions, design: Design) -> Sample:
-    order = max(orders_of(options))
-    presample = max(order, *delays_of(options))
-    return Sample(design, options.intercept, order, presample, cells=2 * options.regimes)
+    return triggered_sample(options, design, cells=2 * options.regimes)
 
 
 @shared
@@ -61,9 +60,7 @@ def _searched(options: SETAROptions) -> tuple[Parameter, Parameter]:
 
 @shared
 def own_columns(options: SETAROptions, sample: Sample) -> Array:
-    """By scored row: the constant, the regressors and the lags."""
-    ones = np.ones((len(sample.linear.z), int(options.intercept)))
-    return np.hstack([ones, sample.linear.regressors, sample.linear.lags])
+    return switching_columns(sample)
 
 
 def coefficient_places(options: SETAROptions, sample: Sample) -> Array:

@@ -13,7 +13,8 @@ import numpy as np
 
 from bayes_regime.arrays import Array, spread
 from bayes_regime.core.sample import Sample, shared
-from bayes_regime.setar.options import SETAROptions, delays_of, given_thresholds, orders_of
+from bayes_regime.core.trigger import trigger_of
+from bayes_regime.setar.options import SETAROptions, given_thresholds, orders_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,10 @@ class Splits:
     @cached_property
     def cuts(self) -> Array:
         if self.given is None:
-            # Differences and logs of rounded data tie only up to rounding error.
-            tie = 1e-13 * np.abs(self.values).max()
+            # Differences and logs of rounded data tie only up to rounding error, and that of a
+            # difference is set by levels that may be far larger than it.
+            middle = self.values[len(self.values) * 3 // 4] - self.values[len(self.values) // 4]
+            tie = max(1e-13 * np.abs(self.values).max(), 1e-8 * middle)
             cuts = np.flatnonzero(np.diff(self.values) > tie) + 1
         else:
             cuts = np.unique(np.searchsorted(self.values, self.given, side="right"))
@@ -86,6 +89,6 @@ def least_rows(options: SETAROptions, sample: Sample, orders: tuple[int, ...]) -
 
 @shared
 def splits_by_delay(options: SETAROptions, sample: Sample) -> dict[int, Splits]:
-    least, delayed = least_rows(options, sample, orders_of(options)), sample.lags[sample.scored]
-    given = given_thresholds(options)
-    return {delay: Splits(delayed[:, delay - 1], least, given) for delay in delays_of(options)}
+    least, trigger = least_rows(options, sample, orders_of(options)), trigger_of(options)
+    each = zip(trigger.delays, trigger.values(sample.design)[:, sample.scored], strict=True)
+    return {delay: Splits(values, least, given_thresholds(options)) for delay, values in each}

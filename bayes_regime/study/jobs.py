@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_regime.checks import listing, one_of, seed_from
+from bayes_regime.core.family import family_of
 from bayes_regime.core.solution import announce
 from bayes_regime.errors import InputError
 from bayes_regime.files import as_csv, write_text
@@ -19,7 +20,7 @@ from bayes_regime.results.display import table_text, warning_lines, wrapped
 from bayes_regime.results.fit import Fit, solution_of
 from bayes_regime.results.forecast import Forecast
 from bayes_regime.results.regimes import RegimeFit
-from bayes_regime.series.design import Design
+from bayes_regime.series.design import Delayed, Design
 from bayes_regime.series.observations import Observations, observe
 from bayes_regime.series.transform import Transform
 from bayes_regime.study.analysis import Analysis, study_candidates
@@ -59,15 +60,27 @@ def run_recipe(recipe: Recipe, n_jobs: int | None, taken: Iterable[str]) -> Outc
         announce((*observations.doubts, *forecast.warnings), stacklevel=2)
         return _heading(recipe) + _notes([f"Chosen: {chosen}"]) + _of_forecast(forecast)
     # Missing regressors are reported before the fit, which may be long.
-    ahead = Design(observations, Transform()).future(recipe.horizon)
+    assumed = _assumptions(model, observations, recipe.horizon)
     cores = joblib.effective_n_jobs(n_jobs) if n_jobs else n_jobs
     fit = model.fit(y, exog, method=recipe.method, cores=cores, random_seed=seed)
     forecast = fit.forecast(recipe.horizon, shocks=recipe.shocks, random_seed=seed)
-    assumed = [
-        f"The forecast assumes {name} = {listing(f'{v:g}' for v in x[: None if np.ptp(x) else 1])}"
-        for name, x in zip(observations.exog, ahead.regressors.T, strict=True)
-    ]
     return _heading(recipe) + _of_fit(fit) + _lines(assumed) + _of_forecast(forecast)
+
+
+def _assumptions(model: Any, observations: Observations, horizon: int) -> list[str]:
+    """The future values of exog that a forecast uses: of a delayed column, only the first few."""
+    delayed = tuple(d for d in family_of(model).drivers(model) if isinstance(d, Delayed))
+    design = Design(observations, Transform(), drivers=delayed)
+    ahead = design.future(horizon)
+    paths = dict(zip(design.regressors, ahead.regressors.T, strict=True))
+    if delayed:
+        path = ahead.drivers[delayed[0].lag :, 0]
+        paths[delayed[0].name] = path[~np.isnan(path)]
+    return [
+        f"The forecast assumes {name} = {listing(f'{v:g}' for v in x[: None if np.ptp(x) else 1])}"
+        for name, x in paths.items()
+        if len(x)
+    ]
 
 
 def run_many(recipe: Recipe, n_jobs: int | None, scheduler: str | None) -> Outcome:
