@@ -3,24 +3,30 @@
 import contextlib
 import io
 import re
+import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import bayes_regime as br
+from bayes_regime.families import FAMILIES
 from tests.samples import any_trouble
+from tests.test_cli import command
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 NUMBER = re.compile(r"-?\d[\d,]*\.?\d*")
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if "```python" in page.read_text()
-]
+COMMAND = re.compile(r"```toml\n((?s:.*?))```|^bayes-regime (.*)", re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def pages_with(pattern):
+    pages = (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    found = [page for page in pages if pattern.search(page.read_text())]
+    return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
+
+
+@pages_with(BLOCK)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}
@@ -36,6 +42,22 @@ def test_examples_run(page, tmp_path, monkeypatch):
             assert ours == pytest.approx(theirs, rel=0.1, abs=0.15)
 
 
+@pages_with(COMMAND)
+def test_recipes_and_commands_run(page, tmp_path, monkeypatch):
+    """By maximum likelihood, for speed. `recipe.toml` is the last recipe that the page showed."""
+    monkeypatch.chdir(tmp_path)
+    Path("models").symlink_to(ROOT / "models")
+    coal = br.datasets.load("coal")
+    coal["sales"].to_excel("sales.xlsx")
+    store = coal.assign(sales=coal["sales"].iloc[:-3])  # the last prices are still to come
+    pd.concat({"north": store, "south": store / 2}, names=["store"]).to_csv("stores.csv")
+    for recipe, line in COMMAND.findall(page.read_text()):
+        if recipe:
+            Path("recipe.toml").write_text(recipe)
+        if words := shlex.split(line or "run recipe.toml" * ("[data]" in recipe), comments=True):
+            command(*words, *["--method", "mle"] * (words[0] in ("run", "analyze")))
+
+
 def test_links_lead_somewhere():
     for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
         for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
@@ -49,7 +71,7 @@ def test_every_public_name_is_in_the_manual():
         br.Forecast,
         br.Backtest,
         br.Analysis,
-        *(m.__family__.fit for m in (br.MSAR, br.SETAR, br.TVP)),
+        *(model.__family__.fit for model in FAMILIES.values()),
     ]
     names = [
         *br.__all__,

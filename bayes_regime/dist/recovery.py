@@ -29,14 +29,16 @@ def recover(idata: Any, name: str, *, model: Any = None, random_seed: Seed = Non
 
     Returns
     -------
-    A Dataset whose variables open with (chain, draw, [series]), under the block's ``dims``.
+    xarray.Dataset
+        Its variables open with (chain, draw, [series]), under the block's ``dims``.
 
-    - `HiddenMarkov`: ``probabilities`` (smoothed) and ``filtered``, both (time, regime), and a
-      sampled path, ``regime`` (time).
-    - `Threshold`: ``threshold``.
-    - `DriftingRegression`: a sampled path, ``coefficients`` (time, coefficient).
-    - ``y_missing`` is (chain, draw, missing): the NaN rows, in order, drawn given all the others.
-      So NaN rows at the end are a forecast, unless lags of the series enter the block's arguments.
+        - `HiddenMarkov`: ``probabilities`` (smoothed) and ``filtered``, both (time, regime), and a
+          sampled path, ``regime`` (time).
+        - `Threshold`: ``threshold``.
+        - `DriftingRegression`: a sampled path, ``coefficients`` (time, coefficient).
+        - ``y_missing`` is (chain, draw, missing): the NaN rows, in order, drawn given all the
+          others. So NaN rows at the end are a forecast, unless lags of the series enter the
+          block's arguments.
 
     Examples
     --------

@@ -8,7 +8,7 @@ LEVEL = 0.05
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class TestResult:
-    """A test's statistic, its p-value, and what they mean in one sentence, at the 5% level.
+    """A test's ``name``, ``statistic`` and ``p_value``, and its ``conclusion`` at the 5% level.
 
     ``df`` is the degrees of freedom: a number, a pair for an F test, or None. A statistic that is
     NaN has no p-value and no verdict.

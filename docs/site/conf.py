@@ -27,7 +27,7 @@ autodoc_default_options = {"member-order": "bysource", "exclude-members": "rv_ty
 autodoc_inherit_docstrings = False
 autodoc_typehints = "none"
 maximum_signature_line_length = 80
-napoleon_use_ivar = True
+napoleon_use_ivar = python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -53,6 +53,15 @@ def hide_constructor(app, what, name, item, options, signature, returns):
     return None
 
 
+def at_the_top(app, environment, node, text):
+    """A docstring in any module may name `Fit` for `bayes_regime.Fit`."""
+    if node.get("refdomain") != "py":
+        return None
+    target, domain = f"bayes_regime.{node['reftarget']}", environment.domains["py"]
+    return domain.resolve_xref(environment, node["refdoc"], app.builder, "obj", target, node, text)
+
+
 def setup(app):
+    app.connect("missing-reference", at_the_top)
     app.connect("autodoc-process-docstring", keep_prose, priority=400)
     app.connect("autodoc-process-signature", hide_constructor)
