@@ -2,10 +2,11 @@
 
 Compiling a PyTensor graph costs about a second per node, so this step is a kernel and the graph
 holds little but the priors. Parameters with one family of prior share one vector variable. A
-Dirichlet row is drawn as independent Beta *sticks*: each entry off the diagonal takes its share of
-what is left, and the diagonal keeps the rest.
+Dirichlet row is drawn as independent Beta *sticks*: each free entry takes its share of what is
+left, and the last keeps the rest. That is the diagonal, unless it is fixed.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,7 @@ from bayes_regime.inference.jit import kernel, matrix, pack, parts, vector
 from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.space import LOCATION_SCALE, Space
 
-SHIFT, MATRIX, REGIMES = parts(3)
+SHIFT, MATRIX, LENGTHS = parts(3)  # LENGTHS: of the simplex rows, which come last
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,10 @@ class Link:
         return [self._group(members) for members in kinds.values()]
 
     @cached_property
-    def regimes(self) -> int:
-        return next((p.shape[0] for p in self.space.parameters if p.support == "simplex"), 0)
+    def rows(self) -> list[Array]:
+        """Each simplex row's positions in raw, in the order of its sticks."""
+        simplexes = (p for p in self.space.free if p.support == "simplex")
+        return [self.space.positions(p.name)[row] for p in simplexes for row in _stick_order(p)]
 
     @cached_property
     def positions(self) -> Array:
@@ -54,19 +57,19 @@ class Link:
     @property
     def data(self) -> Array:
         shift, scale = self.space.affine
-        return pack(shift, scale[:, self.positions], self.regimes)
+        return pack(shift, scale[:, self.positions], [len(row) for row in self.rows])
 
     def theta(self, blocks: list[Any], xp: Any = np) -> Any:
         """From each group's values (..., size). ``xp`` is NumPy or ``pytensor.tensor``."""
-        if self.regimes:
-            sticks, entries = blocks[-1], {}
-            for i in range(self.regimes):
+        if self.rows:
+            sticks, entries, used = blocks[-1], [], itertools.count()
+            for row in self.rows:
                 left = 1.0
-                for n, j in enumerate(k for k in range(self.regimes) if k != i):
-                    entries[i, j] = left * sticks[..., i * (self.regimes - 1) + n]
-                    left = left - entries[i, j]
-                entries[i, i] = left
-            blocks = [*blocks[:-1], xp.stack([entries[ij] for ij in sorted(entries)], axis=-1)]
+                for _ in row[1:]:
+                    entries.append(left * sticks[..., next(used)])
+                    left = left - entries[-1]
+                entries.append(left)
+            blocks = [*blocks[:-1], xp.stack(entries, axis=-1)]
         shift, scale = self.space.affine
         return shift + xp.dot(xp.concatenate(blocks, axis=-1), scale[:, self.positions].T)
 
@@ -74,17 +77,18 @@ class Link:
         """The inverse of `theta`, for rows of theta."""
         raw = self.space.to_raw(theta)
         blocks = [raw[:, group.positions] for group in self.groups]
-        if self.regimes:
-            off, rest = _sticks(blocks[-1].reshape(-1, self.regimes, self.regimes))
-            blocks[-1] = off / (off + rest)
+        if self.rows:
+            own, rest = _sticks(raw, self.rows)
+            blocks[-1] = own / (own + rest)
         return blocks
 
     def _group(self, members: list[Parameter]) -> Group:
         family, first = _standard(members[0])
         arguments = {key: np.concatenate([_standard(p)[1][key] for p in members]) for key in first}
-        positions = np.concatenate([self.space.positions(p.name) for p in members])
-        size = len(positions) - self.regimes * (members[0].support == "simplex")
-        return Group("_".join(p.name for p in members) + "_raw", family, arguments, positions, size)
+        rows = self.rows if members[0].support == "simplex" else []
+        positions = np.concatenate(rows or [self.space.positions(p.name) for p in members])
+        name = "_".join(p.name for p in members) + "_raw"
+        return Group(name, family, arguments, positions, len(positions) - len(rows))
 
 
 def _standard(parameter: Parameter) -> tuple[str, dict[str, Array]]:
@@ -92,33 +96,38 @@ def _standard(parameter: Parameter) -> tuple[str, dict[str, Array]]:
     if parameter.prior.distribution in LOCATION_SCALE:  # the affine step shifts and scales it
         return "Normal", {"mu": np.zeros(parameter.size)}
     if parameter.support == "simplex":
-        alpha, beta = _sticks(parameter.arguments()["a"])
+        weights = parameter.arguments()["a"].ravel()[parameter.estimated]
+        alpha, beta = _sticks(weights, _stick_order(parameter))
         return "Beta", {"alpha": alpha, "beta": beta}
     return parameter.prior.distribution, parameter.arguments()
 
 
-def _sticks(square: Array) -> tuple[Array, Array]:
-    """The entries off the diagonal, and the total of what follows each in its row."""
-    lead, regimes = square.shape[:-2], square.shape[-1]
-    off = square[..., ~np.eye(regimes, dtype=bool)].reshape(*lead, regimes, regimes - 1)
-    rest = square.sum(axis=-1, keepdims=True) - off.cumsum(axis=-1)
-    return off.reshape(*lead, -1), rest.reshape(*lead, -1)
+def _stick_order(parameter: Parameter) -> list[Array]:
+    """`Parameter.rows`, each with its diagonal entry last."""
+    diagonal = np.eye(*parameter.shape, dtype=bool).ravel()[parameter.estimated]
+    return [row[np.argsort(diagonal[row], kind="stable")] for row in parameter.rows]
+
+
+def _sticks(values: Array, rows: list[Array]) -> tuple[Array, Array]:
+    """Each entry but its row's last, and the total of what follows it there."""
+    own = [values[..., row[:-1]] for row in rows]
+    rest = [values[..., row[:0:-1]].cumsum(axis=-1)[..., ::-1] for row in rows]
+    return np.concatenate(own, axis=-1), np.concatenate(rest, axis=-1)
 
 
 @kernel
 def to_theta(values: Array, link: Array) -> Array:
-    shift, scale, regimes = vector(link, SHIFT), matrix(link, MATRIX), int(vector(link, REGIMES)[0])
+    shift, scale, lengths = vector(link, SHIFT), matrix(link, MATRIX), vector(link, LENGTHS)
     raw, theta = np.empty(len(shift)), np.empty(len(shift))
-    plain = len(shift) - regimes**2
-    for j in range(plain):
+    for j in range(len(values)):
         raw[j] = values[j]
-    for i in range(regimes):
-        row, left = plain + i * regimes, 1.0
-        for n in range(regimes - 1):
-            stick = values[row - i + n]
-            raw[row + n + (n >= i)] = left * stick
-            left *= 1 - stick
-        raw[row + i] = left
+    end = len(shift)
+    for i in range(len(lengths) - 1, -1, -1):  # row i's sticks lie i places before its entries
+        start, left = end - int(lengths[i]), 1.0
+        for j in range(start, end - 1):
+            raw[j] = left * values[j - i]
+            left *= 1 - values[j - i]
+        raw[end - 1], end = left, start
     for i in range(len(shift)):
         total = shift[i]
         for j in range(len(shift)):
@@ -130,21 +139,21 @@ def to_theta(values: Array, link: Array) -> Array:
 @kernel
 def pull_back(values: Array, link: Array, gradient: Array) -> Array:
     """A gradient in theta as a gradient in ``values``."""
-    scale, regimes = matrix(link, MATRIX), int(vector(link, REGIMES)[0])
+    scale, lengths = matrix(link, MATRIX), vector(link, LENGTHS)
     in_raw, out = np.zeros(len(gradient)), np.empty(len(values))
     for i in range(len(gradient)):
         for j in range(len(gradient)):
             in_raw[j] += scale[i, j] * gradient[i]
-    plain = len(gradient) - regimes**2
-    for j in range(plain):
+    for j in range(len(values)):
         out[j] = in_raw[j]
-    for i in range(regimes):
-        row, left = plain + i * regimes, 1.0
-        in_left = in_raw[row + i]
-        for n in range(regimes - 2, -1, -1):
-            out[row - i + n] = in_raw[row + n + (n >= i)] - in_left
-            in_left += values[row - i + n] * out[row - i + n]
-        for n in range(regimes - 1):
-            out[row - i + n] *= left
-            left *= 1 - values[row - i + n]
+    end = len(gradient)
+    for i in range(len(lengths) - 1, -1, -1):
+        start, left, in_left = end - int(lengths[i]), 1.0, in_raw[end - 1]
+        for j in range(end - 2, start - 1, -1):
+            out[j - i] = in_raw[j] - in_left
+            in_left += values[j - i] * out[j - i]
+        for j in range(start, end - 1):
+            out[j - i] *= left
+            left *= 1 - values[j - i]
+        end = start
     return out

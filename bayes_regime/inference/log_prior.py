@@ -5,6 +5,7 @@ from scipy import special
 
 from bayes_regime.arrays import Array, Draws
 from bayes_regime.inference import graph
+from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.space import LOCATION_SCALE, Space
 from bayes_regime.inference.vectormath import LOG_2PI
 
@@ -19,9 +20,7 @@ def log_prior(space: Space, draws: Draws) -> dict[str, Array]:
     for p in space.free:
         at = space.slices[p.name]
         if p.support == "simplex":
-            a = p.arguments()["a"]
-            terms = special.xlogy(a - 1, draws[p.name]) - special.gammaln(a)
-            found[p.name] = terms.sum(axis=-1) + special.gammaln(a.sum(axis=-1))
+            found[p.name] = _dirichlet(p, draws[p.name])
             continue
         if p.prior.distribution in LOCATION_SCALE:
             terms = -(raw[:, at] ** 2 + LOG_2PI) / 2 - np.log(scales[at])
@@ -34,3 +33,11 @@ def log_prior(space: Space, draws: Draws) -> dict[str, Array]:
             full[:, p.estimated] = terms
             found[p.name] = full.reshape(-1, *p.shape)
     return found
+
+
+def _dirichlet(parameter: Parameter, values: Array) -> Array:
+    """(draw, row): a row's free entries share out the room that its fixed ones leave."""
+    a, free = parameter.arguments()["a"], parameter.estimated.reshape(parameter.shape)
+    terms = (special.xlogy(a - 1, values) - special.gammaln(a)).sum(axis=-1)  # a = 1 where fixed
+    total = np.where(free.any(axis=1), (a * free).sum(axis=1), 1.0)
+    return terms + special.gammaln(total) - special.xlogy(total - 1, (values * free).sum(axis=-1))

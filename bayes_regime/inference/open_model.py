@@ -55,7 +55,8 @@ def open_model(
 
 def _unpacked(parameter: Parameter, free: Any) -> Any:
     full = free if parameter.basis is None else pt.dot(parameter.basis, free)
-    return full.reshape(parameter.shape)
+    value = full.reshape(parameter.shape)
+    return value if parameter.offset is None else value + parameter.offset
 
 
 def _deterministics(

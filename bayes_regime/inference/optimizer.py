@@ -48,15 +48,15 @@ class Estimate:
 
     def standard_errors(self) -> Params:
         """NaN for whatever is held."""
-        held = self.space.unpack(self.boundary.astype(float))
+        held = self.space.place(self.boundary.astype(float))
         errors = {name: np.full(value.shape, np.nan) for name, value in self.fixed.items()}
-        for name, root in self.space.unpack(self.theta_root.T).items():
+        for name, root in self.space.place(self.theta_root.T).items():
             sd = np.sqrt((root**2).sum(axis=0))
             errors[name] = np.where((held[name] != 0) | (sd == 0), np.nan, sd)
         return errors
 
     def boundary_values(self) -> dict[str, float]:
-        held, params = self.space.unpack(self.boundary.astype(float)), self.params
+        held, params = self.space.place(self.boundary.astype(float)), self.params
         return {
             label: round(value, 9) if p.support == "simplex" else value
             for p in self.space.parameters
@@ -130,10 +130,8 @@ def finish(
     u, boundary = _snap_to_boundary(space, likelihood, space.unconstrain(space.to_raw(theta)))
     boundary[list(held)] = True
     free = ~boundary
-    for p in space.parameters:
-        if p.support == "simplex":  # a row's logits are set only up to a constant
-            rows = space.positions(p.name).reshape(p.shape)
-            free[rows[np.arange(len(rows)), u[rows].argmax(axis=1)]] = False
+    for row in space.simplex_rows:  # its logits are set only up to a constant
+        free[row[u[row].argmax()]] = False
     root, flat = _covariance_root(space, likelihood, u, free)
     value, gradient = _evaluate(space, likelihood, u)
     first = value

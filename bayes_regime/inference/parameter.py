@@ -33,6 +33,7 @@ class Parameter:
     default: bool = True  # the prior is not a user's
     given: bool = False  # the model fixes its value
     noise: bool = False  # it is the scale of the errors
+    offset: Array | None = None  # the entries of a simplex that are fixed, and zero elsewhere
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -54,8 +55,27 @@ class Parameter:
         """Which entries are not fixed by the model's structure."""
         return np.ones(self.size, bool) if self.basis is None else np.any(self.basis, axis=1) > 0
 
+    @cached_property
+    def rows(self) -> list[Array]:
+        """The free entries of each row of a simplex that has any, numbered as in `contract`."""
+        if self.support != "simplex":
+            return []
+        row = np.flatnonzero(self.estimated) // self.shape[-1]
+        return [np.flatnonzero(row == i) for i in np.unique(row)]
+
+    @property
+    def room(self) -> Array | float:
+        """For each free entry, what the fixed entries of its row leave to be shared out."""
+        if self.offset is None:
+            return 1.0
+        return (1 - self.offset.sum(axis=1)).repeat(self.shape[1])[self.estimated]
+
     def expand(self, free: Any) -> Any:
         """(..., size) to (..., *shape), for arrays and PyTensor variables alike."""
+        return self.place(free) if self.offset is None else self.place(free) + self.offset
+
+    def place(self, free: Any) -> Any:
+        """As `expand`, for a change in the value: fixed entries have none."""
         full = free if self.basis is None else free @ self.basis.T
         return full.reshape((*[free.shape[i] for i in range(free.ndim - 1)], *self.shape))
 
@@ -65,8 +85,8 @@ class Parameter:
         full = value.reshape(*lead, math.prod(self.shape))
         return full if self.basis is None else full @ self.basis
 
-    def arguments(self) -> dict[str, Array]:
-        """The prior's arguments, one for each free entry (for a simplex, a matrix)."""
+    def broadcast_arguments(self) -> dict[str, Array]:
+        """The prior's arguments, in the parameter's shape."""
         full = {}
         for key, value in self.prior.arguments.items():
             try:
@@ -76,8 +96,14 @@ class Parameter:
                     f"The prior for {self.name} has {key} of shape {np.shape(value)}, which does "
                     f"not fit {self._axes()}. Give one number, or an array of that shape."
                 ) from None
-        if self.support == "simplex":
-            return full
+        return full
+
+    def arguments(self) -> dict[str, Array]:
+        """The prior's arguments, one for each free entry (for a simplex, a matrix)."""
+        full = self.broadcast_arguments()
+        if self.support == "simplex":  # whatever was given for a fixed entry plays no part
+            free = self.estimated.reshape(self.shape)
+            return {key: np.where(free, value, 1.0) for key, value in full.items()}
         if self.prior.distribution == "ZeroSumNormal":
             return {"sigma": np.full(self.size, np.mean(full.get("sigma", 1.0)))}
         if self.sums_to_zero:
@@ -119,7 +145,8 @@ class Parameter:
 
     def describe(self) -> str:
         floor = f"{self.floor:.2g} + " if self.floor else ""
-        return f"{self.name} ~ {floor}{str(self.prior).removesuffix('()')} {self.remark}".strip()
+        remark = self.remark if self.offset is None else "over each row's free entries"
+        return f"{self.name} ~ {floor}{str(self.prior).removesuffix('()')} {remark}".strip()
 
     def checked(self, value: Any) -> Array:
         """A user's value as an array of this parameter's shape, or a refusal."""
@@ -131,7 +158,12 @@ class Parameter:
         broken = self._broken_rule(array)
         if broken:
             raise InputError(f"{self.name} is {array.tolist()}, but {broken}.")
-        return array / array.sum(axis=-1, keepdims=True) if self.support == "simplex" else array
+        if self.support != "simplex":
+            return array
+        free = self.contract(array).copy()
+        for row in self.rows:
+            free[row] /= free[row].sum() or 1.0
+        return self.expand(free * self.room)
 
     def _broken_rule(self, value: Array) -> str | None:
         if self.support == "positive" and (value <= 0).any():
@@ -144,7 +176,13 @@ class Parameter:
             return "each row (the regime moved from) must sum to one"
         if self.basis is not None:
             lost = np.abs(self.expand(self.contract(value)) - value).ravel()
-            wrong = lost > 1e-6 * np.abs(value).max()
+            if (
+                self.offset is not None
+                and lost.max() > 1e-4 * self.offset.flat[lost.argmax()] + 1e-9
+            ):
+                at = lost.argmax()
+                return f"this model fixes {self.labels[at]} at {self.offset.flat[at]:g}"
+            wrong = (lost > 1e-6 * np.abs(value).max()) & (self.offset is None)
             if wrong.any() and self.estimated.all():
                 return "it must sum to zero"
             if wrong.any():

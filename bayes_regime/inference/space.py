@@ -48,7 +48,12 @@ class Space:
 
     @property
     def degrees_of_freedom(self) -> int:
-        return self.size - sum(p.shape[0] for p in self.parameters if p.support == "simplex")
+        return self.size - len(self.simplex_rows)
+
+    @cached_property
+    def simplex_rows(self) -> list[Array]:
+        """Positions whose entries of raw sum to one."""
+        return [self.positions(p.name)[row] for p in self.parameters for row in p.rows]
 
     def positions(self, name: str) -> Array:
         """Where in theta a parameter's free entries are; empty if the model lacks it."""
@@ -74,6 +79,10 @@ class Space:
     def unpack(self, theta: Array) -> Params:
         return {p.name: p.expand(theta[..., self.slices[p.name]]) for p in self.parameters}
 
+    def place(self, change: Array) -> Params:
+        """As `unpack`, for a change in theta."""
+        return {p.name: p.place(change[..., self.slices[p.name]]) for p in self.parameters}
+
     @cached_property
     def affine(self) -> tuple[Array, Array]:
         """(shift, matrix)"""
@@ -81,6 +90,7 @@ class Space:
         for p in self.parameters:
             at = self.slices[p.name]
             shift[at] = p.floor
+            scale[at, at] *= p.room
             if p.prior.distribution in LOCATION_SCALE:
                 arguments = p.arguments()
                 shift[at] = arguments.get("mu", 0.0)
@@ -140,8 +150,8 @@ class Space:
         row = np.arange(self.size)
         for p, at in self._constrained:
             kind[at], unit[at] = kinds[p.support], p.unit
-            if p.support == "simplex":
-                row[at] -= np.arange(p.size) % p.shape[1]
+        for entries in self.simplex_rows:
+            row[entries] = entries[0]
         return pack(kind, unit, row, *self.bounds, *affine)
 
     @cached_property

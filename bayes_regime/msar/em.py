@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.chain.em import maximize_chain, ridge_solve
 from bayes_regime.core.sample import Sample
-from bayes_regime.filters.markov import by_state, stationary
+from bayes_regime.filters.markov import by_state
 from bayes_regime.inference.jit import matrix, vector
 from bayes_regime.msar import emission
-from bayes_regime.msar.chain import transitions
-from bayes_regime.msar.filter import Filtered
+from bayes_regime.msar.filter import filtered
 from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions
 from bayes_regime.msar.parameters import parameters
@@ -25,10 +25,9 @@ class EM:
         self.space, self.data = parameters(options, sample).space, likelihood(options, sample).data
         self.regimes = options.regimes
         self.scored = vector(self.data, emission.SCORED)
-        self.drivers = matrix(self.data, emission.DRIVERS)
-        self.coef, self.ar, self.sigma, self.nu, self.transition = (
-            matrix(self.data, part).astype(int)
-            for part in range(emission.COEF, emission.TRANSITION + 1)
+        self.chain = vector(self.data, emission.CHAIN)
+        self.coef, self.ar, self.sigma, self.nu = (
+            matrix(self.data, part).astype(int) for part in range(emission.COEF, emission.NU + 1)
         )
         self.lags = self.ar.shape[1]
         self.states = self.regimes ** (self.lags + 1)
@@ -45,12 +44,12 @@ class EM:
         """The last parameters, and the log-likelihood of each iterate."""
         history: list[float] = []
         while True:
-            filtered = Filtered.run(theta, self.data)
-            history.append(float(filtered.log_density.sum()))
+            run, e = filtered(theta, self.data)
+            history.append(float(run.log_density.sum()))
             stalled = len(history) > 1 and not history[-1] - history[-2] > tolerance
             if stalled or len(history) > iterations:
                 return theta, history
-            theta = self.maximize(theta, filtered.smoothed(), filtered.e)
+            theta = self.maximize(theta, run.smoothed(), e)
 
     def maximize(self, theta: Array, smoothed: Array, e: Array) -> Array:
         """One M step, given the probabilities of the moves (move, t) and the residuals."""
@@ -68,8 +67,7 @@ class EM:
         if self.lags:
             e = self._autoregression(theta, precision, e, d)
         self._scales(theta, chance, weight * e**2)
-        if self.regimes > 1:
-            self._transitions(theta, smoothed)
+        maximize_chain(theta, self.chain, smoothed)
         return theta
 
     @cached_property
@@ -98,14 +96,16 @@ class EM:
             rows = (mix[at] @ design.reshape(len(design), -1)).reshape(-1, *design.shape[1:])
             grams, moments = _normal_equations(rows, precision[at], e[at])
             gram, moment = gram + grams.sum(axis=0), moment + moments.sum(axis=0)
-        theta += directions @ _solve(gram, moment)
+        theta += directions @ ridge_solve(gram, moment)
 
     def _autoregression(self, theta: Array, precision: Array, e: Array, d: Array) -> Array:
         rows = d[np.arange(1, self.lags + 1), self.digits[:, 1:]]
         grams, moments = _normal_equations(rows, precision, e)
         groups = self.regimes if self.ar[0, 0] != self.ar[-1, 0] else 1
         gram = grams.reshape(groups, -1, self.lags, self.lags).sum(axis=1)
-        theta[self.ar[:groups]] += _solve(gram, moments.reshape(groups, -1, self.lags).sum(axis=1))
+        theta[self.ar[:groups]] += ridge_solve(
+            gram, moments.reshape(groups, -1, self.lags).sum(axis=1)
+        )
         return emission.residuals(theta, self.data)[0]
 
     def _scales(self, theta: Array, chance: Array, squares: Array) -> None:
@@ -116,46 +116,8 @@ class EM:
             np.sqrt(total / (mass + 1e-300)), sigma.floor
         )
 
-    def _transitions(self, theta: Array, smoothed: Array) -> None:
-        """The usual update ignores the stationary start, so it is halved until it is a gain."""
-        regimes, at = self.regimes, self.transition[0]
-        flow = smoothed.reshape(regimes, regimes, -1, smoothed.shape[1]).sum(axis=2).swapaxes(0, 1)
-        first, p = flow[:, :, 0].sum(axis=1), transitions(theta, self.data)
-        if len(self.drivers):
-            step = self._logit_step(flow, p)
-        else:
-            flow = flow.sum(axis=2, keepdims=True)
-            counts = flow[:, :, 0] + 1e-12
-            step = (counts / counts.sum(axis=1, keepdims=True)).ravel() - theta[at]
-
-        def expected(p: Array) -> float:
-            return float(np.vdot(flow, np.log(p)) + first @ np.log(stationary(p)))
-
-        before, old = expected(p), theta[at]
-        for _ in range(8):
-            theta[at] = old + step
-            if expected(transitions(theta, self.data)) >= before:
-                return
-            step /= 2
-        theta[at] = old
-
-    def _logit_step(self, flow: Array, p: Array) -> Array:
-        """A Newton step of each origin's weighted multinomial logit."""
-        z, leaving, p = self.drivers, flow.sum(axis=1, keepdims=True), p[:, :-1]
-        slope = ((flow[:, :-1] - leaving * p) @ z.T).reshape(self.regimes, -1)
-        spread = (leaving * p)[:, :, None] * (np.eye(self.regimes - 1)[:, :, None] - p[:, None])
-        curvature = np.einsum("ijkt,abt->ijakb", spread, z[:, None] * z)
-        return _solve(curvature.reshape(self.regimes, slope.shape[1], -1), slope).ravel()
-
 
 def _normal_equations(rows: Array, weight: Array, target: Array) -> tuple[Array, Array]:
     """By state, from rows (state, coefficient, t)."""
     weighted = rows * weight[:, None]
     return weighted @ rows.swapaxes(1, 2), (weighted @ target[:, :, None])[:, :, 0]
-
-
-def _solve(gram: Array, moment: Array) -> Array:
-    """A touch of ridge keeps the step an ascent when a regime is all but empty."""
-    diagonal = np.einsum("...ii->...i", gram)
-    diagonal += 1e-9 * diagonal + 1e-12 * diagonal.max() + 1e-300
-    return np.linalg.solve(gram, moment[..., None])[..., 0]

@@ -14,11 +14,11 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.inference.jit import kernel, matrix, parts, vector
-from bayes_regime.inference.vectormath import LOG_2PI, digamma, exp_in_place, sum_of
+from bayes_regime.inference.vectormath import LOG_2PI, digamma, sum_of
 
-# The packed data. COEF, AR, SIGMA, NU and TRANSITION are positions in theta: a parameter that
-# does not switch has the same position for every regime.
-Y, X, SCORED, DRIVERS, COEF, AR, SIGMA, NU, TRANSITION = parts(9)
+# The packed data. COEF, AR, SIGMA and NU are positions in theta: a parameter that does not switch
+# has the same position for every regime. CHAIN is the chain's own pack.
+Y, X, SCORED, COEF, AR, SIGMA, NU, CHAIN = parts(8)
 
 
 @kernel
@@ -56,8 +56,8 @@ def residuals(theta: Array, data: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def densities(theta: Array, data: Array, e: Array) -> tuple[Array, Array]:
-    """Each density (state, t) relative to its row's largest, and the log of that largest.
+def log_densities(theta: Array, data: Array, e: Array) -> tuple[Array, Array]:
+    """Each log density (state, t) less its row's largest, and that largest.
 
     A row that is not scored has density one in every state, so the chain just moves on.
     """
@@ -85,7 +85,6 @@ def densities(theta: Array, data: Array, e: Array) -> tuple[Array, Array]:
     for s in range(states):
         for t in range(rows):
             out[s, t] -= peak[t]
-    exp_in_place(out.reshape(-1))
     return out, peak
 
 

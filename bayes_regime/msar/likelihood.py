@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.chain.parameters import chain_data
 from bayes_regime.core.regression import season_positions
 from bayes_regime.core.sample import Sample, shared
 from bayes_regime.inference.jit import Likelihood, pack
@@ -23,16 +24,14 @@ def likelihood(options: MSAROptions, sample: Sample) -> Likelihood:
     ones = np.ones((len(z), 1))
     columns = {"level": ones[:, : options.intercept], "beta": rows.regressors}
     columns |= {"season": rows.season} | ({} if sample.memory else {"ar": sample.lags})
-    drivers = np.hstack([ones, rows.drivers]) if sample.design.drivers else rows.drivers
     data = pack(
         np.nan_to_num(z),
         np.nan_to_num(np.hstack(list(columns.values()))).T,
         sample.scored,
-        drivers.T,
         np.hstack([places(name) for name in columns]),
         places("ar")[:, : sample.memory],
         places("sigma").T,
         space.positions("nu"),
-        space.positions("transition_coef" if sample.design.drivers else "transition"),
+        chain_data(options, sample, space),
     )
     return Likelihood(loglik, data)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from bayes_regime.arrays import Array, Params, as_draws, take
+from bayes_regime.chain.estimate import with_regimes
 from bayes_regime.core.bootstrap import Replicates, warn_of_a_wild_value
 from bayes_regime.core.chance import Chance
 from bayes_regime.core.problem import Problem, bind
 from bayes_regime.core.simulation import replicate
-from bayes_regime.msar.estimate import with_regimes
 
 
 def test(problem: Problem, null: int, alternative: int) -> tuple[float, Replicates]:

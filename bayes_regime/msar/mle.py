@@ -6,15 +6,15 @@ Three or more regimes have many more maxima, so the search goes on by moves from
 from collections.abc import Iterable
 from functools import partial
 from math import comb
-from typing import NamedTuple
 
 import numpy as np
 
 from bayes_regime.arrays import Array
+from bayes_regime.chain.estimate import Optimum
 from bayes_regime.core.sample import Sample
 from bayes_regime.inference.optimizer import climb
 from bayes_regime.msar.em import EM
-from bayes_regime.msar.filter import Filtered
+from bayes_regime.msar.filter import filtered
 from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions
 from bayes_regime.msar.parameters import switching
@@ -23,12 +23,6 @@ from bayes_regime.msar.starts import Starts
 _STARTS, _EM_STEPS, _FINALISTS, _MOVES = 12, 3, 8, 4
 _CHEAP = 6_000  # filter cells in all; beyond that the moves are fewer, down to a tenth
 _NARROW = 0.3  # a scale, as a share of the others
-
-
-class Optimum(NamedTuple):
-    theta: Array
-    history: list[tuple[str, float]]
-    merit: float
 
 
 def local_optima(
@@ -87,7 +81,7 @@ def _distinct(data: Array, ranked: list[Optimum], most: int) -> list[Optimum]:
     chosen: list[Optimum] = []
     seen: list[Array] = []
     for optimum in ranked:
-        fit = Filtered.run(optimum.theta, data).log_density
+        fit = filtered(optimum.theta, data)[0].log_density
         if all(np.sum((fit - other) ** 2) > 0.5 for other in seen):
             chosen.append(optimum)
             seen.append(fit)
@@ -110,7 +104,7 @@ def _merit(em: EM, own_coefficients: int, theta: Array, loglik: float) -> float:
         return -np.inf
     if sigma.size == 1 or scales.min() > _NARROW * scales.max():
         return loglik
-    moves = Filtered.run(theta, em.data).smoothed() @ em.scored
+    moves = filtered(theta, em.data)[0].smoothed() @ em.scored
     flow = moves.reshape(sigma.size, sigma.size, -1).sum(axis=2)
     rows, handful = flow.sum(axis=1), 2 * own_coefficients + 4
     gain = rows * np.log(np.maximum(min(sigma.unit, scales.max()) / scales, 1))

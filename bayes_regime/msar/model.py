@@ -16,8 +16,7 @@ from bayes_regime.msar.estimate import MSAREstimator
 from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions, title
 from bayes_regime.msar.parameters import parameters, sample_of
-from bayes_regime.msar.process import MSARProcess
-from bayes_regime.msar.regimes import MSARRegimes
+from bayes_regime.msar.process import MSARProcess, MSARRegimes
 from bayes_regime.results.regimes import RegimeFit
 from bayes_regime.series.observations import observe
 

@@ -9,7 +9,7 @@ from bayes_regime.arrays import Array, lagged
 from bayes_regime.core.sample import Sample
 from bayes_regime.msar.em import EM
 from bayes_regime.msar.emission import residuals
-from bayes_regime.msar.filter import Filtered
+from bayes_regime.msar.filter import filtered
 from bayes_regime.msar.options import MSAROptions
 from bayes_regime.msar.parameters import switching
 
@@ -90,7 +90,7 @@ class Starts:
         return self._fitted(guess == np.arange(self.regimes)[:, None])
 
     def _chance(self, theta: Array) -> Array:
-        moves = Filtered.run(theta, self.em.data).smoothed()
+        moves = filtered(theta, self.em.data)[0].smoothed()
         return moves.reshape(self.regimes, -1, moves.shape[1]).sum(axis=1)
 
     def _merged(self, theta: Array) -> tuple[Array, int]:

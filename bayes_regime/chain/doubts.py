@@ -1,4 +1,4 @@
-"""The ways in which MSAR's regimes can be untrustworthy."""
+"""The ways in which a chain's regimes can be untrustworthy."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -6,18 +6,24 @@ from typing import Any
 import numpy as np
 
 from bayes_regime.arrays import Array, Draws, Params, as_draws, count, thin
+from bayes_regime.chain.regimes import ChainRegimes
 from bayes_regime.core.doubts import too_many_regimes
 from bayes_regime.errors import EmptyRegimeWarning, IdentificationWarning, RegimeWarning
-from bayes_regime.msar.parameters import parameters, switching
-from bayes_regime.msar.regimes import MSARRegimes
 from bayes_regime.series.calendar import show_dates
 
 SlightGain = Callable[[int], float | None]  # over so many regimes, if the gain is slight
 
 
 def of_regimes(
-    regimes: MSARRegimes, method: str, params: Params, draws: Draws, slight_gain: SlightGain
+    regimes: ChainRegimes,
+    method: str,
+    params: Params,
+    draws: Draws,
+    own: int,
+    collapsed: bool,
+    slight_gain: SlightGain,
 ) -> list[RegimeWarning]:
+    """A regime has ``own`` coefficients. A ``collapsed`` scale has a warning of its own."""
     options, sample, draws, ranks = regimes.options, regimes.sample, thin(draws, 100), []
     smoothed, by_size = np.zeros((2, sample.scored.sum(), options.regimes))
     for chunk in sample.chunks(draws):
@@ -27,8 +33,8 @@ def of_regimes(
         by_size += np.take_along_axis(each, ranks[-1][:, None], 2).sum(axis=0) / count(draws)
     # A regime of outliers can be the low one in some draws and the high one in others.
     names = [np.bincount(column).argmax() for column in np.concatenate(ranks).T]
-    found: list[RegimeWarning] = [*map(EmptyRegimeWarning, _thin(regimes, by_size, names))]
-    if found or parameters(options, sample).collapsed(params).any():
+    found: list[RegimeWarning] = [*map(EmptyRegimeWarning, _thin(regimes, own, by_size, names))]
+    if found or collapsed:
         return found
     stay, share = (part[0] for part in regimes.durations(as_draws(params)))
     lasting = np.min((1 - 1 / stay - share) / (1 - share + 1e-12)) > 0.5
@@ -38,9 +44,8 @@ def of_regimes(
     return [] if gain is None else [too_many_regimes(options.regimes, gain)]
 
 
-def _thin(regimes: MSARRegimes, smoothed: Array, names: list[Any]) -> Iterator[str]:
+def _thin(regimes: ChainRegimes, own: int, smoothed: Array, names: list[Any]) -> Iterator[str]:
     dates = regimes.sample.design.dates[regimes.sample.scored]
-    own = sum(switching(regimes.options, regimes.sample).values())
     few = min(max(own + 4, len(dates) / 40), 10, len(dates) / 8)
     for k, chance in zip(names, smoothed.T, strict=True):
         if chance.sum() < few and chance.max() <= 0.4:

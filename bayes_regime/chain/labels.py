@@ -18,10 +18,24 @@ class Key(NamedTuple):
     name: str
     weights: Array  # (regime, theta): the key of each regime is linear in theta
     ranks: Array | slice = slice(None)  # each label's place in the key's order
+    allowed: Array | None = None  # (order, regime): the labellings to choose from, unless all
 
     def order(self, theta: Any, xp: Any = np) -> Any:
         """The regime that takes each label, for theta or rows of it."""
-        return xp.argsort(xp.dot(theta, self.weights.T), axis=-1)[..., self.ranks]
+        values = xp.dot(theta, self.weights.T)
+        if self.allowed is None:
+            return xp.argsort(values, axis=-1)[..., self.ranks]
+        # The sum of label times key is largest where the keys come nearest to rising.
+        best = xp.argmax(xp.dot(values, np.argsort(self.allowed).T.astype(float)), axis=-1)
+        return xp.take(self.allowed[:, self.ranks], best, axis=0)
+
+    def matching(self, overlap: Array) -> "Key":
+        """With labels given out so as to keep the most of ``overlap`` (label, place in order)."""
+        from scipy.optimize import linear_sum_assignment
+
+        if self.allowed is None:
+            return self._replace(ranks=linear_sum_assignment(overlap, maximize=True)[1])
+        return self._replace(ranks=max(self.allowed, key=lambda order: overlap[:, order].trace()))
 
 
 def choose_key(estimate: Estimate, order_by: str) -> Key:
@@ -51,9 +65,8 @@ def _keys(space: Space) -> Iterator[Key]:
         for (target, source), centring in space.centring.items():
             if target == p.name:
                 rows[:, 0, space.slices[source]] += centring
-        columns = (
-            [f"[{label}]" for label in list(p.coords.values())[-1]] if len(p.shape) > 1 else [""]
-        )
+        cells = itertools.product(*list(p.coords.values())[1:])
+        columns = [f"[{', '.join(map(str, cell))}]" if cell else "" for cell in cells]
         yield from (Key(p.name + column, rows[:, j]) for j, column in enumerate(columns))
 
 
@@ -84,38 +97,29 @@ def sort_draws(space: Space, draws: Draws, key: Key) -> Draws:
     return out
 
 
-def orders(regimes: int) -> list[Array]:
-    """Every labelling, the present one first; for more than six regimes, the first 720."""
-    return list(map(np.array, itertools.islice(itertools.permutations(range(regimes)), 720)))
-
-
-def nearest_order(space: Space, params: Params, target: Params, regimes: int) -> Array:
+def nearest_order(space: Space, params: Params, target: Params, orders: Array) -> Array:
     def distance(order: Array) -> float:
         theta = space.pack(permute(space, params, order)) - space.pack(target)
         sizes = np.concatenate([np.broadcast_to(p.unit, p.size) for p in space.parameters])
         return float(np.linalg.norm(np.linalg.solve(space.affine[1], theta) / sizes))
 
-    return min(orders(regimes), key=distance)
+    return min(orders, key=distance)
 
 
-def treats_alike(parameter: Parameter) -> bool:
-    """Whether the prior is the same under every labelling."""
-    arguments = (
-        {k: v.reshape(parameter.shape) for k, v in parameter.arguments().items()}
-        if parameter.basis is None
-        else {}
-    )
+def treats_alike(parameter: Parameter, orders: Array) -> bool:
+    """Whether the prior is the same under each of these labellings."""
     if parameter.default:
         return True
     if parameter.name == "transition":
-        a, own = arguments["a"], np.eye(len(arguments["a"]), dtype=bool)
-        return bool(np.ptp(a[own]) == 0 and np.ptp(a[~own]) == 0)
+        a = parameter.arguments()["a"]
+        return all((a[np.ix_(order, order)] == a).all() for order in orders)
+    if parameter.name != "transition_coef" and "regime" not in parameter.coords:
+        return True
+    arguments = parameter.broadcast_arguments()
     if parameter.name == "transition_coef":  # with two regimes, swapping them negates each logit
         centres = arguments.pop("mu", np.zeros(parameter.shape))
         symmetric = parameter.prior.distribution in ("Normal", "StudentT", "Laplace", "Logistic")
         mirrored = len(centres) == 2 and np.array_equal(centres[0], -centres[1])
         if not (symmetric and mirrored):
             return False
-    elif "regime" not in parameter.coords:
-        return True
-    return all((value == value[0]).all() for value in arguments.values())
+    return all((value[order] == value).all() for value in arguments.values() for order in orders)

@@ -1,0 +1,1 @@
+"""The hidden Markov chain of regimes, which MSAR and MSVAR share."""
