@@ -155,7 +155,7 @@ class ChainEstimator(Estimator[Opts]):
         return labels.permute(self.parameters.prior, named, self.key.order(theta, pt), pt)
 
     def sorted_by(self) -> str | None:
-        return self.key.name.partition("[")[0] if self.sorts else None
+        return self.key.parameter if self.sorts else None
 
     def complete(self, draws: Draws, rng: Chance, *, prior: bool = False) -> Draws:
         return labels.sort_draws(self.parameters.prior, draws, self.key) if self.sorts else draws
@@ -181,7 +181,7 @@ class ChainEstimator(Estimator[Opts]):
             return ("Regimes are labelled by your priors.",)
         if self.earlier is not None:
             return ("Regimes keep the labels of the fit that was updated.",)
-        remark = self.parameters.space["level"].remark if self.key.name == "level" else ""
+        remark = self.parameters.space["level"].remark if self.key.parameter == "level" else ""
         order = f"in order of {self.key.name} {remark}".strip()
         if chain.exchangeable:
             return (f"Regimes are {order}.",)

@@ -1,7 +1,7 @@
 """Which regime is called 0: the key that regimes are sorted on, and the relabelling itself."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,10 @@ class Key(NamedTuple):
     weights: Array  # (regime, theta): the key of each regime is linear in theta
     ranks: Array | slice = slice(None)  # each label's place in the key's order
     allowed: Array | None = None  # (order, regime): the labellings to choose from, unless all
+
+    @property
+    def parameter(self) -> str:
+        return self.name.partition("[")[0]
 
     def order(self, theta: Any, xp: Any = np) -> Any:
         """The regime that takes each label, for theta or rows of it."""
@@ -38,7 +42,7 @@ class Key(NamedTuple):
         return self._replace(ranks=max(self.allowed, key=lambda order: overlap[:, order].trace()))
 
 
-def choose_key(estimate: Estimate, order_by: str) -> Key:
+def choose_key(estimate: Estimate, order_by: str, never: Collection[str] = ()) -> Key:
     """The level, unless it is unclear and another parameter is clearly better."""
     theta, root = estimate.theta, estimate.theta_root
 
@@ -49,11 +53,11 @@ def choose_key(estimate: Estimate, order_by: str) -> Key:
             np.min(gaps @ theta / np.maximum(errors, 1e-12 * np.abs(gaps @ theta) + 1e-300))
         )
 
-    keys = [key for key in _keys(estimate.space) if order_by in ("auto", key.name.split("[")[0])]
+    keys = [key for key in _keys(estimate.space) if key.parameter not in never]
+    keys = [key for key in keys if order_by in ("auto", key.parameter)]
     best = max(keys, key=separation)
-    if keys[0].name == "level" and separation(keys[0]) >= min(_CLEAR, separation(best) / 2):
-        return keys[0]
-    return best
+    level = max((key for key in keys if key.parameter == "level"), key=separation, default=best)
+    return level if separation(level) >= min(_CLEAR, separation(best) / 2) else best
 
 
 def _keys(space: Space) -> Iterator[Key]:

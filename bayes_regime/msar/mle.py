@@ -1,93 +1,95 @@
-"""The MLE: short EM runs from many starts, then a quasi-Newton climb from the best of them.
+"""What `chain.search` needs of MSAR: signals to split the rows on, EM, and a guard on spikes."""
 
-Three or more regimes have many more maxima, so the search goes on by moves from the best so far.
-"""
-
-from collections.abc import Iterable
-from functools import partial
-from math import comb
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, lagged
 from bayes_regime.chain.estimate import Optimum
+from bayes_regime.chain.filter import Pass
+from bayes_regime.chain.search import search
+from bayes_regime.chain.starts import Starts, tamed
 from bayes_regime.core.sample import Sample
-from bayes_regime.inference.optimizer import climb
 from bayes_regime.msar.em import EM
+from bayes_regime.msar.emission import residuals
 from bayes_regime.msar.filter import filtered
 from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions
 from bayes_regime.msar.parameters import switching
-from bayes_regime.msar.starts import Starts
 
-_STARTS, _EM_STEPS, _FINALISTS, _MOVES = 12, 3, 8, 4
-_CHEAP = 6_000  # filter cells in all; beyond that the moves are fewer, down to a tenth
+_FAR = 5.0  # in median steps from one row to the next
 _NARROW = 0.3  # a scale, as a share of the others
 
 
 def local_optima(
     options: MSAROptions, sample: Sample, given: Array | None = None, effort: int = 1
 ) -> list[Optimum]:
-    """Best first. With ``given``, the one optimum that it leads to.
+    return search(MSARStarts(options, sample), len(switching(options, sample)), given, effort)
 
-    ``effort`` multiplies the starts, and the climbs from them.
+
+class MSARStarts(Starts):
+    def __init__(self, options: MSAROptions, sample: Sample) -> None:
+        self.em, self.switching = EM(options, sample), switching(options, sample)
+        space, signals = self.em.space, _signals(sample, self.switching)
+        super().__init__(options, sample, space, likelihood(options, sample), signals)
+        self.neutral = space.from_raw(space.constrain(np.zeros(space.size)))
+        self.errors = residuals(self.neutral, self.em.data)[0]
+        # Heavy tails can disown a row with a wild lag or regressor, unless the start bends to it.
+        self.trusted, linear = np.ones(len(sample.scored)), sample.linear
+        if options.errors == "student":
+            same = np.hstack(
+                [linear.lags == linear.tamed.lags, linear.regressors == linear.tamed.regressors]
+            )
+            self.trusted[sample.scored] = same.all(axis=1)
+            self.trusted *= np.nan_to_num(lagged(self.trusted, sample.memory), nan=1).prod(axis=1)
+
+    def filtered(self, theta: Array) -> Pass:
+        return filtered(theta, self.em.data)[0]
+
+    def maximized(self, moves: Array) -> Array:
+        return self.em.maximize(self.neutral, moves * self.trusted, self.errors)
+
+    def improved(self, theta: Array, steps: int) -> tuple[Array, list[float]]:
+        return self.em.run(theta, steps, 1e-3)
+
+    def merit(self, theta: Array, loglik: float) -> float:
+        return _merit(self.em, sum(self.switching.values()), theta, loglik)
+
+    def sure_guesses(self) -> Iterator[Array]:
+        z = self.sample.linear.z
+        if "level" in self.switching and (guess := _clusters(z, self.regimes - 1)) is not None:
+            yield guess
+
+
+def _signals(sample: Sample, switches: dict[str, int]) -> list[Array]:
+    """By scored row: the linear model's score in each kind of parameter that switches."""
+    linear = sample.linear
+    z, lags, regressors = (tamed(part) for part in (linear.z, linear.lags, linear.regressors))
+    e = replace(linear, z=z, lags=lags, regressors=regressors).residuals()
+    signals = {
+        "level": [z, e],
+        "sigma": [np.abs(e)],
+        "ar": list(linear.standardized(lags[:, :2]).T * e),
+        "beta": list(linear.standardized(regressors[:, :3]).T * e),
+    }
+    return [s for name, some in signals.items() if name in switches for s in some]
+
+
+def _clusters(z: Array, cuts: int) -> Array | None:
+    """Regimes cut at the widest gaps between values, if any is far wider than a usual step.
+
+    Splits by rank mix levels that lie far apart, unless they happen to have the right shares.
     """
-    em, extra, kernel = EM(options, sample), options.regimes - 1, likelihood(options, sample)
-    terms = switching(options, sample)
-    merit = partial(_merit, em, sum(terms.values()))
-
-    def run(theta: Array, steps: int = _EM_STEPS) -> Optimum:
-        theta, history = em.run(theta, steps, 1e-3)
-        return Optimum(theta, [("EM", v) for v in history], merit(theta, history[-1]))
-
-    def top(start: Optimum) -> Optimum:
-        theta, history = climb(em.space, kernel, start.theta)
-        steps = start.history + [("BFGS", v) for v in history if v > start.history[-1][1]]
-        return Optimum(theta, steps, merit(theta, history[-1]))
-
-    if given is not None:
-        return [top(run(given))]
-    starts, most = Starts(options, sample, em), effort * _FINALISTS * max(extra, 1)
-    begun = _ranked(map(run, starts.fresh(effort * _STARTS * min(extra, 3) ** 2)))
-    optima = _ranked(map(top, _distinct(em.data, begun, most)))
-    if extra < 2:
-        return optima
-    moves = starts.shaken, starts.split, starts.reseeded, starts.scattered
-    for turn in range(_move_count(sample, extra, len(terms))):
-        optima = _peaks(optima)
-        parent = optima[min(starts.rng.geometric(0.3), len(optima)) - 1]
-        optima.append(top(run(moves[turn % len(moves)](parent.theta), 1)))
-    return _peaks(optima)[:most]
-
-
-def _move_count(sample: Sample, extra: int, kinds: int) -> int:
-    """Maxima multiply with the regimes, and with the kinds of parameter that switch."""
-    wanted = _MOVES * 8 ** (min(extra, 3) - 1) * comb(kinds + 1, 2)
-    return int(wanted * np.clip(_CHEAP / (sample.cells * len(sample.scored)), 0.1, 1))
-
-
-def _ranked(optima: Iterable[Optimum]) -> list[Optimum]:
-    return sorted(optima, key=lambda optimum: -optimum.merit)
-
-
-def _peaks(optima: list[Optimum]) -> list[Optimum]:
-    """Best first, and each once: climbs that end at the same height have found the same one."""
-    best, *rest = ranked = _ranked(optima)
-    return [best, *(o for o, up in zip(rest, ranked, strict=False) if up.merit > o.merit + 0.01)]
-
-
-def _distinct(data: Array, ranked: list[Optimum], most: int) -> list[Optimum]:
-    """The best few that explain the data differently; the rest would end in the same place."""
-    chosen: list[Optimum] = []
-    seen: list[Array] = []
-    for optimum in ranked:
-        fit = filtered(optimum.theta, data)[0].log_density
-        if all(np.sum((fit - other) ** 2) > 0.5 for other in seen):
-            chosen.append(optimum)
-            seen.append(fit)
-        if len(chosen) == most:
-            break
-    return chosen
+    ordered = np.sort(z)
+    gaps = np.diff(ordered)
+    wide = gaps > _FAR * np.median(np.abs(np.diff(z)))
+    if not wide.any():
+        return None
+    # Among wide gaps, one that parts many rows comes before one that parts a wild value.
+    parted = np.minimum(np.arange(1, len(z)), np.arange(len(z) - 1, 0, -1))
+    chosen = np.lexsort((gaps, wide * parted))[-cuts:]
+    return np.searchsorted(np.sort(ordered[chosen]), z)
 
 
 def _merit(em: EM, own_coefficients: int, theta: Array, loglik: float) -> float:

@@ -1,12 +1,11 @@
 """MSAR's rows, its parameters and their default priors."""
 
 from bayes_regime.chain.parameters import rules, with_chain
+from bayes_regime.core.noise import student_parameter
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import Linear, coefficient_space
 from bayes_regime.core.sample import Sample, shared
 from bayes_regime.errors import InputError
-from bayes_regime.inference.parameter import Parameter
-from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
 from bayes_regime.msar.options import MSAROptions
 from bayes_regime.series.design import Design
@@ -40,9 +39,7 @@ def parameters(options: MSAROptions, sample: Sample) -> Parameters:
             centre_lags=options.form == "intercept",
         )
         if heavy:
-            prior = Prior("Gamma", alpha=2, beta=0.1)
-            nu = Parameter("nu", {}, prior, "positive", floor=2.0, ceiling=500.0, unit=6.0)
-            space = Space((*space.parameters, nu), space.centring)
+            space = Space((*space.parameters, student_parameter("nu")), space.centring)
         return with_chain(space, options, sample)
 
     heavy = options.errors == "student"

@@ -4,10 +4,11 @@ import pytest
 import statsmodels.api as sm
 
 import bayes_regime as br
+from bayes_regime.chain import search
+from bayes_regime.chain.starts import Starts
 from bayes_regime.core.problem import pose
 from bayes_regime.msar import mle
 from bayes_regime.msar.em import EM
-from bayes_regime.msar.starts import Starts
 from bayes_regime.series.observations import observe
 from benchmarks.search import world
 from tests.samples import B_MODEL, B_PARAMS, any_trouble, autoregression, gnp, switching
@@ -98,7 +99,7 @@ def test_moves_reach_a_maximum_that_the_first_starts_miss(monkeypatch):
     model, y, _ = world(4, 2)
     problem = pose(model, observe(y))
     found = mle.local_optima(problem.model, problem.sample)[0].merit
-    monkeypatch.setattr(mle, "_MOVES", 0)
+    monkeypatch.setattr(search, "_MOVES", 0)
     assert found > mle.local_optima(problem.model, problem.sample)[0].merit + 0.5
 
 
