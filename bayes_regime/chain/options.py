@@ -30,12 +30,27 @@ class Chain:
 
     @property
     def breaks(self) -> bool:
-        return self.transition == "breaks"
+        return self.transition == "breaks" and self.regimes > 1
 
     def title(self, equation: str) -> str:
-        if self.regimes > 1 and self.breaks:
+        if self.breaks:
             return f"{equation} with {self.regimes - 1} break{'s' * (self.regimes > 2)}"
         return f"MS({self.regimes})-" * (self.regimes > 1) + equation
+
+    @property
+    def remarks(self) -> list[str]:
+        """What the model assumes of its chain, to print below its equations."""
+        if self.regimes == 1:
+            return []
+        if self.breaks:
+            return [f"Forecasts stay in regime {self.regimes - 1}: they assume no further break."]
+        fixed = [
+            f"P({i} to {j}) = {self.fixed[i, j]:.4g}"
+            for i, j in np.argwhere(self.fixed >= 0).tolist()
+        ]
+        starts = ", ".join(f"{chance:.4g}" for chance in self.initial or ())
+        lines = {"Fixed": listing(fixed), "The regimes' probabilities at the first row": starts}
+        return [f"{name}: {text}" for name, text in lines.items() if text]
 
     @property
     def prior_keys(self) -> dict[str, bool]:
@@ -45,7 +60,7 @@ class Chain:
     def fixed(self) -> Array:
         """(from, to), NaN where estimated. An entry that the rest of its row decides is fixed."""
         size = self.regimes
-        if self.breaks:
+        if self.transition == "breaks":
             p = np.where(np.eye(size) + np.eye(size, k=1), np.nan, 0.0)
         else:
             p = np.array(self.transition or np.full((size, size), np.nan), float)

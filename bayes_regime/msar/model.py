@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_regime.arrays import Seed
+from bayes_regime.chain.fit import MarkovFit
 from bayes_regime.checks import seed_from
 from bayes_regime.core.bootstrap import linearity_table
 from bayes_regime.core.family import Family
@@ -17,12 +18,11 @@ from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions, title
 from bayes_regime.msar.parameters import parameters, sample_of
 from bayes_regime.msar.process import MSARProcess, MSARRegimes
-from bayes_regime.results.regimes import RegimeFit
 from bayes_regime.series.observations import observe
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class MSAR(MSAROptions, Model[RegimeFit]):
+class MSAR(MSAROptions, Model[MarkovFit]):
     """Markov-switching autoregression: the regime S_t is a hidden Markov chain.
 
     With ``m_t(k) = level_k + beta_k' x_t + season_t``, the two forms are::
@@ -47,6 +47,12 @@ class MSAR(MSAROptions, Model[RegimeFit]):
         Columns of ``exog`` that drive the move into their own row, by a multinomial logit.
     order_by
         The switching parameter that regimes are sorted on, or ``"auto"``.
+    transition
+        A matrix (from, to) in which a number is fixed and NaN is estimated. Or ``"breaks"``: the
+        chain starts in regime 0, moves only to the next, and ends in the last, so that
+        `MarkovFit.break_dates` dates ``regimes - 1`` breaks. Its forecast assumes no further one.
+    initial
+        The regimes' probabilities at the first scored row, in place of the stationary ones.
 
     See `Model` for ``intercept``, ``seasonal``, ``transform`` and ``priors``.
 
@@ -68,7 +74,7 @@ class MSAR(MSAROptions, Model[RegimeFit]):
         estimator=MSAREstimator,
         process=MSARProcess,
         regimes=MSARRegimes,
-        fit=RegimeFit,
+        fit=MarkovFit,
         drivers=lambda options: options.transition_exog,
     )
 

@@ -82,7 +82,7 @@ class MSARProcess(ChainProcess[MSAROptions]):
         lines = [f"regime {k}: " * (regimes > 1) + line(k) for k in range(regimes)]
         if "nu" in params:
             lines.append(f"e[t] is Student-t with {params['nu']:.1f} degrees of freedom")
-        return lines
+        return lines + self.walk.chain.remarks
 
     # Simulation
 

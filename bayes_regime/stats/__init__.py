@@ -6,7 +6,7 @@ not depend on the units of the series, and a simulated p-value is the same on ev
 wild value, a season or persistence would cost a test its size, its conclusion says so.
 """
 
-from bayes_regime.stats.breaks import BreakResult, structural_break
+from bayes_regime.stats.dating import breaks
 from bayes_regime.stats.descriptive import acf, describe, pacf
 from bayes_regime.stats.entropy import EntropyResult, permutation_entropy
 from bayes_regime.stats.nonlinearity import smooth_transition, terasvirta
@@ -21,6 +21,7 @@ from bayes_regime.stats.residuals import (
 )
 from bayes_regime.stats.result import TestResult
 from bayes_regime.stats.stationarity import StationarityResult, adf, kpss
+from bayes_regime.stats.sup_f import BreakResult, structural_break
 
 __all__ = [
     "BoxCoxResult",
@@ -31,6 +32,7 @@ __all__ = [
     "acf",
     "adf",
     "boxcox",
+    "breaks",
     "breusch_pagan",
     "correlation",
     "describe",
