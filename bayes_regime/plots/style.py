@@ -61,8 +61,14 @@ class _Figure(Figure):
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @wraps(draw)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> Figure:
-        with plt.rc_context(_STYLE):
+        # Not rc_context, which restores every setting. A notebook turns interactive mode on at
+        # the first figure, and undoing that would hide all the user's later ones.
+        before: Any = {key: plt.rcParams[key] for key in _STYLE}
+        plt.rcParams.update(_STYLE)
+        try:
             return draw(*args, **kwargs)
+        finally:
+            plt.rcParams.update(before)
 
     return wrapper
 
