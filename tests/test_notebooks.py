@@ -1,7 +1,5 @@
 """Figures in a notebook, and the outputs that are saved. `make notebooks` runs the notebooks."""
 
-import json
-import re
 from pathlib import Path
 
 import pytest
