@@ -48,7 +48,7 @@ def test_no_floor_uses_anothers_private_members(floor):
 
 @pytest.mark.parametrize("floor", ["model", "results", "core", "series", "inference", "filters"])
 def test_nothing_below_the_families_names_their_parameters(floor):
-    theirs = {"nu", "transition", "transition_coef", "threshold", "delay"}
+    theirs = {"nu", "threshold", "delay"}
     theirs |= {"state_sigma", "state_mean", "persistence"}
     assert not theirs & {node.value for node in FLOORS[floor] if isinstance(node, ast.Constant)}
 

@@ -21,7 +21,8 @@ def table(solution: Solution, prob: float) -> pd.DataFrame:
     if record.method == "fixed":
         return posterior_table(values, prob).fillna(0.0)
     parameters = training.parameters.estimated
-    df = int(training.sample.scored.sum()) - training.parameters.count
+    seen = np.isfinite(training.design.z[training.sample.scored]).sum()
+    df = int(seen) - training.parameters.count
     mean, sd = (flat(parameters, as_draws(point))[0] for point in (record.params, record.errors))
     lower, upper = interval(values.to_numpy(), prob)
     # Draws hold a direction that the data leave open, and would give it a tight interval.

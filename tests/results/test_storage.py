@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import bayes_regime as br
+from bayes_regime.results.storage import VERSION
 from tests.samples import B_MODEL, switching
 
 SAVED_LOGLIK = {
@@ -124,4 +125,17 @@ def test_format_1_keeps_the_calendar_rules_of_its_day(name, tmp_path):
         assert_as_recorded(each.update(new), recorded["updated"])
     fit.update(new).save(again)
     assert_as_recorded(br.load(again), recorded["updated"])
-    assert xr.load_datatree(again, engine="h5netcdf").attrs["format_version"] == 2
+    assert xr.load_datatree(again, engine="h5netcdf").attrs["format_version"] == VERSION
+
+
+RECORDED = json.loads((Path(__file__).parent / "saved" / "recorded_v2.json").read_text())
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_format_2_opens_whole(name, tmp_path):
+    """Updated fits with a gap, seasons and regressors, against what their release computed."""
+    fit = br.load(Path(__file__).parent / "saved" / f"{name}_v2.nc")
+    fit.save(tmp_path / "again.nc")
+    for each in (fit, br.load(tmp_path / "again.nc")):
+        assert_as_recorded(each, RECORDED[name])
+        assert each.summary()["mean"].to_dict() == pytest.approx(RECORDED[name]["means"])
