@@ -1,11 +1,15 @@
 """Names for the array types that every floor passes around."""
 
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+# Contiguous floats. A kernel whose arguments are all declared so can be compiled ahead of its call.
+Vector: TypeAlias = Annotated[Array, 1]
+Matrix: TypeAlias = Annotated[Array, 2]
+Cube: TypeAlias = Annotated[Array, 3]
 Params: TypeAlias = dict[str, Array]  # one value of each named parameter
 Draws: TypeAlias = dict[str, Array]  # the same, with a leading axis over draws
 Seed: TypeAlias = int | np.random.Generator | None

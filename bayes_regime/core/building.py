@@ -37,7 +37,7 @@ def pymc_model(problem: Problem) -> pm.Model:
 
 
 def fast_model(problem: Problem) -> pm.Model:
-    """The same density in the graph that `fit` samples."""
+    """The same density in the smallest graph."""
     check_priors(problem)
     from bayes_regime.inference import graph
 
@@ -46,12 +46,12 @@ def fast_model(problem: Problem) -> pm.Model:
 
 def check_priors(problem: Problem) -> None:
     compat.arviz()  # before PyMC imports it
-    from bayes_regime.inference import graph
-
     for name in problem.model.priors or {}:
         one_of("a key of priors", name, [p.name for p in problem.parameters.with_priors])
     for parameter in problem.parameters.with_priors:
         if not parameter.default:
+            from bayes_regime.inference import graph
+
             graph.check_prior(parameter)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from bayes_regime.arrays import Params
 from bayes_regime.checks import listing
-from bayes_regime.core.building import fast_model, posterior_record
+from bayes_regime.core.building import check_priors, posterior_record
 from bayes_regime.core.chance import Chance
 from bayes_regime.core.family import family_of
 from bayes_regime.core.problem import Problem
@@ -19,8 +19,11 @@ from bayes_regime.errors import (
     IdentificationWarning,
     RegimeWarning,
 )
+from bayes_regime.inference import bfgs, density
+from bayes_regime.inference.compiling import compile_ahead
 from bayes_regime.inference.link import Link
 from bayes_regime.inference.optimizer import Estimate
+from bayes_regime.inference.sampler import sample
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ def estimate(
     problem: Problem, settings: Settings, seed: int, initvals: Mapping[str, Any] | None
 ) -> tuple[Record, list[RegimeWarning]]:
     given = {} if initvals is None else problem.parameters.checked(initvals, partial=True)
+    sampling = [density.logp] * (settings.method == "bayes")
+    compile_ahead(problem.likelihood.loglik, bfgs.maximize, *sampling)
     if settings.method == "bayes":
         return _sample(problem, settings, seed, given), []
     estimator = problem.estimator
@@ -65,14 +70,12 @@ def estimate(
 
 
 def _sample(problem: Problem, settings: Settings, seed: int, given: Params) -> Record:
-    model, space = fast_model(problem), problem.parameters.sampled
-    from bayes_regime.inference.sampler import sample
-
-    starts = problem.estimator.starts()
+    check_priors(problem)
+    space, starts = problem.parameters.sampled, problem.estimator.starts()
     if given:
         starts = space.pack(space.unpack(starts[0]) | problem.parameters.unnamed(given))[None]
     options = {name: value for name, value in vars(settings).items() if name != "method"}
-    theta, statistics = sample(model, Link(space), starts, seed=seed, **options)
+    theta, statistics = sample(Link(space), problem.likelihood, starts, seed=seed, **options)
     draws = space.unpack(problem.estimator.mix(theta.reshape(-1, space.size), Chance([seed, 1])))
     return posterior_record(problem, draws, settings.chains, statistics, seed)
 

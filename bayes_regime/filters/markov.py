@@ -7,17 +7,19 @@ costs K H, not H squared. For p > 0 the moves are the joint states (s_0, ..., s_
 
 import numpy as np
 
-from bayes_regime.arrays import Array
-from bayes_regime.inference.jit import kernel
+from bayes_regime.arrays import Array, Cube, Matrix, Vector
+from bayes_regime.inference.jit import keep_small, kernel
+from bayes_regime.inference.lanes import spans
 
 
 @kernel
-def _reduced(p: Array) -> Array:
+def _reduced(p: Cube) -> Array:
     """Grassmann, Taksar and Heyman's elimination of the first matrix in ``p``.
 
     It never subtracts, so it stays exact for a chain that almost never moves. The diagonal ends
     up holding the chance of leaving each regime for a lower one.
     """
+    keep_small()
     regimes = len(p)
     a = np.empty((regimes, regimes))
     for i in range(regimes):
@@ -35,8 +37,9 @@ def _reduced(p: Array) -> Array:
 
 
 @kernel
-def stationary(p: Array) -> Array:
+def stationary(p: Cube) -> Array:
     """The stationary distribution of the first matrix in ``p``."""
+    keep_small()
     a, share, total = _reduced(p), np.zeros(len(p)), 0.0
     share[0] = 1.0
     for n in range(len(p)):
@@ -49,10 +52,11 @@ def stationary(p: Array) -> Array:
 
 
 @kernel
-def add_start_flow(p: Array, share: Array, first: Array, flow: Array) -> None:
+def add_start_flow(p: Cube, share: Vector, first: Vector, flow: Cube) -> None:
     """The start depends on P too. Its gradient in P[i, j] is share[i] h[j], for any h that
     solves (I - P) h = first / share - 1.
     """
+    keep_small()
     regimes, a, h = len(p), _reduced(p), np.zeros(len(p))
     for n in range(regimes - 1, 0, -1):
         h[n] += first[n] / share[n] - 1
@@ -68,7 +72,7 @@ def add_start_flow(p: Array, share: Array, first: Array, flow: Array) -> None:
 
 
 @kernel
-def move_weights(density: Array, p: Array) -> Array:
+def move_weights(density: Matrix, p: Cube) -> Array:
     """(move, t): the chance of each move, times the density that it leads to."""
     regimes, (states, rows) = len(p), density.shape
     histories = max(states // regimes, regimes)
@@ -76,22 +80,16 @@ def move_weights(density: Array, p: Array) -> Array:
     weight = density if in_place else np.empty((regimes * histories, rows))
     for move in range(len(weight)):
         i, j = move % histories // (histories // regimes), move // histories
-        if not in_place:
-            for t in range(rows):
-                weight[move, t] = density[j, t]
-        if p.shape[2] > 1:
-            for t in range(rows):
-                weight[move, t] *= p[i, j, t]
-        else:
-            chance = p[i, j, 0]
-            for t in range(rows):
-                weight[move, t] *= chance
+        state, varies, chance = move if in_place else j, p.shape[2] > 1, p[i, j, 0]
+        for t in spans(rows):
+            weight[move, t] = density[state, t] * (p[i, j, t] if varies else chance)
     return weight
 
 
 @kernel
 def _ends(moves: int, regimes: int) -> tuple[Array, Array]:
     """The history that each move leaves and enters; unsigned, so indexing needs no sign check."""
+    keep_small()
     leaves, enters = np.empty(moves, np.uint32), np.empty(moves, np.uint32)
     for move in range(moves):
         leaves[move], enters[move] = move % (moves // regimes), move // regimes
@@ -99,17 +97,21 @@ def _ends(moves: int, regimes: int) -> tuple[Array, Array]:
 
 
 @kernel
-def forward(weight: Array, share: Array) -> tuple[Array, Array]:
+def forward(weight: Matrix, share: Vector) -> tuple[Array, Array]:
     """Filter from the stationary ``share``.
 
     Returns P(history_t | rows to t) as (history, t), and each row's density relative to its peak.
     """
+    keep_small()
     regimes, (moves, rows) = len(share), weight.shape
     histories, (leaves, enters) = moves // regimes, _ends(moves, regimes)
     filtered, relative = np.empty((histories, rows)), np.empty(rows)
     now, new = np.zeros(histories), np.zeros(histories)
     for k in range(regimes):
         now[k * (histories // regimes)] = share[k]
+    if regimes == 2:
+        _forward_in_pairs(weight, now, new, filtered, relative)
+        return filtered, relative
     for t in range(rows):
         total = 0.0
         for move in range(moves):
@@ -124,33 +126,61 @@ def forward(weight: Array, share: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def look_back(weight: Array, share: Array, filtered: Array) -> None:
-    """Turn ``weight`` into P(move_t | the history that it enters, rows to t)."""
-    regimes, (histories, rows) = len(share), filtered.shape
-    spacing, total = histories // regimes, np.empty(rows)
-    for history in range(histories):
-        for t in range(rows):
-            total[t] = 1e-305
-        for move in range(history * regimes, (history + 1) * regimes):
-            source = move % histories
-            weight[move, 0] *= 0.0 if source % spacing else share[source // spacing]
-            for t in range(rows - 1):
-                weight[move, t + 1] *= filtered[source, t]
-            for t in range(rows):
-                total[t] += weight[move, t]
-        for move in range(history * regimes, (history + 1) * regimes):
-            for t in range(rows):
-                weight[move, t] /= total[t]
+def _forward_in_pairs(
+    weight: Matrix, now: Vector, new: Vector, filtered: Matrix, relative: Vector
+) -> None:
+    """With two regimes, histories 2g and 2g + 1 lead to g and g + H/2, and to no others."""
+    histories, rows = filtered.shape
+    half, inverse = histories // 2, 1.0
+    for t in range(rows):
+        total = 0.0
+        for g in range(half):
+            a, b, later = now[2 * g] * inverse, now[2 * g + 1] * inverse, histories + 2 * g
+            low = weight[2 * g, t] * a + weight[2 * g + 1, t] * b
+            high = weight[later, t] * a + weight[later + 1, t] * b
+            filtered[g, t] = new[g] = low
+            filtered[half + g, t] = new[half + g] = high
+            total += low + high
+        now, new, relative[t], inverse = new, now, total, 1 / total
+    for span in spans(rows):
+        scale = 1 / relative[span]
+        for history in range(histories):
+            filtered[history, span] *= scale
 
 
 @kernel
-def smooth(back: Array, filtered: Array) -> None:
+def look_back(weight: Matrix, share: Vector, filtered: Matrix) -> None:
+    """Turn ``weight`` into P(move_t | the history that it enters, rows to t)."""
+    regimes, (histories, rows) = len(share), filtered.shape
+    spacing = histories // regimes
+    for history in range(histories):
+        first = history * regimes
+        for move in range(first, first + regimes):
+            source = move % histories
+            weight[move, 0] *= 0.0 if source % spacing else share[source // spacing]
+            for t in spans(rows - 1):
+                weight[move, t + 1] *= filtered[source, t]
+        for t in spans(rows):
+            total = 1e-305
+            for move in range(first, first + regimes):
+                total += weight[move, t]
+            inverse = 1 / total
+            for move in range(first, first + regimes):
+                weight[move, t] *= inverse
+
+
+@kernel
+def smooth(back: Matrix, filtered: Matrix) -> None:
     """Turn ``back``, from `look_back`, into P(move_t | all the rows)."""
+    keep_small()
     moves, (histories, rows) = len(back), filtered.shape
     leaves, enters = _ends(moves, moves // histories)
     now, before = np.empty(histories), np.zeros(histories)
     for history in range(histories):
         now[history] = filtered[history, rows - 1]
+    if moves == 2 * histories:
+        _smooth_in_pairs(back, now, before)
+        return
     for step in range(rows):
         t = np.uint64(rows - 1 - step)
         for move in range(moves):
@@ -159,6 +189,22 @@ def smooth(back: Array, filtered: Array) -> None:
             before[leaves[move]] += mass
         for history in range(histories):
             now[history], before[history] = before[history], 0.0
+
+
+@kernel
+def _smooth_in_pairs(back: Matrix, now: Vector, before: Vector) -> None:
+    """`_forward_in_pairs`, backwards."""
+    keep_small()
+    histories, rows = len(now), back.shape[1]
+    half = histories // 2
+    for step in range(rows):
+        t = np.uint64(rows - 1 - step)
+        for g in range(half):
+            low, high = now[g], now[half + g]
+            for source in 2 * g, 2 * g + 1:
+                down, up = back[source, t] * low, back[histories + source, t] * high
+                back[source, t], back[histories + source, t], before[source] = down, up, down + up
+        now, before = before, now
 
 
 @kernel
@@ -184,13 +230,13 @@ def smooth_weighted(back: Array, filtered: Array, weight: Array) -> None:
 
 
 @kernel
-def by_state(smoothed: Array, states: int) -> Array:
+def by_state(smoothed: Matrix, states: int) -> Array:
     """(state, t) from (move, t). They differ only when p = 0."""
     if len(smoothed) == states:
         return smoothed
     out = np.zeros((states, smoothed.shape[1]))
     for move in range(len(smoothed)):
         state = move // states
-        for t in range(smoothed.shape[1]):
+        for t in spans(smoothed.shape[1]):
             out[state, t] += smoothed[move, t]
     return out

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, Matrix, Vector
 from bayes_regime.inference.coordinates import evaluate
-from bayes_regime.inference.jit import kernel
+from bayes_regime.inference.jit import keep_small, kernel
 
 _MOST_STEPS, _LONGEST_STEP, _SMALL_GAIN = 1000, 2.0, 1e-8
 
 
 @kernel
-def maximize(u: Array, chart: Array, address: int, data: Array) -> Array:
+def maximize(u: Vector, chart: Vector, address: int, data: Vector) -> Array:
     """Move ``u`` to a local maximum. Returns the log-likelihood at each iterate."""
+    keep_small()
     size, history = len(u), np.empty(_MOST_STEPS + 1)
     inverse, step, trial = np.zeros((size, size)), np.empty(size), np.empty(size)
     history[0], gradient = evaluate(u, chart, address, data)
@@ -44,8 +45,9 @@ def maximize(u: Array, chart: Array, address: int, data: Array) -> Array:
 
 
 @kernel
-def _update(inverse: Array, step: Array, change: Array, first: bool) -> None:
+def _update(inverse: Matrix, step: Vector, change: Vector, first: bool) -> None:
     """Make the inverse Hessian carry ``change`` in the gradient to ``step``."""
+    keep_small()
     size, curvature, reach, bend = len(step), 0.0, 0.0, 0.0
     pulled = np.zeros(size)
     for i in range(size):

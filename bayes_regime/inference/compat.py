@@ -83,11 +83,11 @@ class UnknownNutpie(Exception):
     """Its private parts are not those that we know."""
 
 
-def nutpie_model(density: Any, size: int, start: Callable[[int], Array]) -> Any:
+def nutpie_model(density: Any, expand: Any, size: int, start: Callable[[int], Array]) -> Any:
     """nutpie's compiled model around our own C functions. Its fields differ between releases."""
     fields = {
         "compiled_logp_func": density.logp,
-        "compiled_expand_func": density.expand,
+        "compiled_expand_func": expand,
         "initial_point_func": start,
         "user_data": density.table,
         "shared_data": density.data,

@@ -1,4 +1,4 @@
-"""The PyMC model that `fit` samples: the priors, and one likelihood term.
+"""Priors in PyMC, and the smallest model of a posterior: those, and one likelihood term.
 
 Every number that depends on the data is a ``pm.Data`` of unknown length, so one compiled graph
 serves any series and any order.

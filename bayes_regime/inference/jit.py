@@ -1,6 +1,5 @@
 """How kernels are compiled, and how arrays reach them."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -8,41 +7,35 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import event
-from numba.core.types import CompileResultWAP
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 
-from bayes_regime.arrays import Array
-from bayes_regime.inference.stamps import keep_on_disk
+from bayes_regime.arrays import Array, Vector
+from bayes_regime.inference.cache import keep_on_disk
+from bayes_regime.inference.compiling import Announcer
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], *, for_c: bool = False) -> Any:
     """Compile on first use, and keep the result on disk."""
     # NUTS tries extreme values: a division by zero must give inf, not an exception.
     # No fastmath: its last digits would depend on whether a kernel was compiled or loaded.
-    compiled = numba.njit(error_model="numpy", nogil=True)(function)
+    compiled = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=not for_c)(function)
     keep_on_disk(compiled, function)
     return compiled
 
 
-@cache
-def announce_compile() -> None:
-    logging.getLogger("bayes_regime").warning(
-        "Compiling for this machine. This happens once; later runs reuse the result."
-    )
+@intrinsic
+def keep_small(typing: Any) -> Any:
+    """Called first in a kernel whose loops are short: unrolling them is most of its compile."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return numba.none(), code
 
 
-class _CompileListener(event.Listener):
-    def on_start(self, started: Any) -> None:
-        if (started.data["dispatcher"].py_func.__module__ or "").startswith("bayes_regime"):
-            announce_compile()
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileListener())
+event.register("numba:compile", Announcer())
 
 
 def pack(*arrays: Any) -> Array:
@@ -62,13 +55,13 @@ def parts(count: int) -> list[Any]:
 
 
 @kernel
-def vector(data: Array, i: int) -> Array:
+def vector(data: Vector, i: int) -> Array:
     start = int(data[3 * i])
     return data[start : start + int(data[3 * i + 1] * data[3 * i + 2])]
 
 
 @kernel
-def matrix(data: Array, i: int) -> Array:
+def matrix(data: Vector, i: int) -> Array:
     return vector(data, i).reshape(int(data[3 * i + 1]), int(data[3 * i + 2]))
 
 
@@ -77,9 +70,28 @@ LOGLIK = numba.float64(VECTOR, VECTOR, VECTOR)
 
 
 @cache
-def address_of(function: Any, signature: Any) -> int:
-    """Where a kernel's machine code is, in this process."""
-    return int(CompileResultWAP(function.get_compile_result(signature)).address)
+def address_of(function: Any, signature: Any, *, for_c: bool = False) -> int:
+    """Where a kernel's machine code is, in this process. `call_at` calls it, unless it is for C."""
+    function.compile(signature.args)
+    result = function.overloads[signature.args]
+    if numba.types.unliteral(result.signature.return_type) != signature.return_type:
+        raise TypeError(f"{function.__name__} must return {signature.return_type}.")
+    name = result.fndesc.llvm_cfunc_wrapper_name if for_c else result.fndesc.llvm_func_name
+    return int(result.library.get_pointer_to_function(name))
+
+
+def call_at(context: Any, builder: Any, where: Any, signature: Any, arguments: Any) -> Any:
+    """Code that calls the kernel at an address or a symbol, and passes its exceptions on."""
+    convention, types = context.call_conv, (signature.return_type, signature.args)
+    kind = convention.get_function_type(*types)
+    if isinstance(where, str):
+        callee = cgutils.get_or_insert_function(builder.module, kind, where)
+    else:
+        callee = builder.inttoptr(where, kind.as_pointer())
+    status, value = convention.call_function(builder, callee, *types, arguments)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return value
 
 
 @intrinsic
@@ -87,8 +99,7 @@ def call_loglik(typing: Any, address: Any, theta: Any, data: Any, gradient: Any)
     """Call a likelihood by its address, so that one compiled caller serves every family."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [array.type for array in arguments[1:]])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+        return call_at(context, builder, arguments[0], LOGLIK, arguments[1:])
 
     return numba.float64(numba.int64, VECTOR, VECTOR, VECTOR), code
 

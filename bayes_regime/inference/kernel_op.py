@@ -20,7 +20,6 @@ import llvmlite.binding
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 from pytensor.gradient import DisconnectedType, disconnected_grad, grad_not_implemented
@@ -34,7 +33,7 @@ from pytensor.tensor.shape import SpecifyShape
 
 from bayes_regime.errors import InputError
 from bayes_regime.inference.imports import after_import
-from bayes_regime.inference.jit import address_of
+from bayes_regime.inference.jit import address_of, call_at
 from bayes_regime.inference.stamps import stamp
 
 _STEP = 1e-5  # of an input's scale, for second derivatives
@@ -255,10 +254,7 @@ def by_symbol(kernel: Any, signature: Any) -> Any:
 
     def code(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         arrays = cgutils.unpack_tuple(builder, arguments[0])
-        kind = ir.FunctionType(
-            context.get_value_type(signature.return_type), [a.type for a in arrays]
-        )
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), arrays)
+        return call_at(context, builder, symbol, signature, arrays)
 
     @intrinsic
     def call(typing: Any, *arrays: Any) -> Any:

@@ -1,19 +1,19 @@
-"""A PyMC model's log density as a C function that nutpie calls without the GIL.
+"""The posterior's log density as a C function, under any of PyMC's priors: from its graph.
 
 ``nutpie.compile_pymc_model`` does the same job, but compiles its wrappers anew in every process
 and for every shape. Here the wrapper reads shapes and addresses from a table, and is kept in
 PyTensor's disk cache.
 """
 
-import ctypes
 from collections.abc import Hashable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 from numba import types
 from numba.core import event
 from numba.extending import intrinsic
@@ -23,15 +23,16 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 
 from bayes_regime.arrays import Array
-from bayes_regime.inference.graph import without_c
-from bayes_regime.inference.jit import announce_compile
+from bayes_regime.inference.compiling import Announcer
+from bayes_regime.inference.density import Density
+from bayes_regime.inference.graph import evaluate, fast_model, without_c
+from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.kernel_op import cache_key
-from bayes_regime.inference.link import Group
+from bayes_regime.inference.link import Link
 from bayes_regime.inference.stamps import stamp
 
 _DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE)
-_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE)
 
 # Row i of the table is (where, length) of input i: an offset into x, or an address.
 _WRAPPER = """
@@ -46,38 +47,35 @@ def logp(size, x, gradient, value, table):
 """
 _COPY = "    for j in range(len(out[{out}])): gradient[table[{row}] + j] = out[{out}][j]"
 
-_compiled: dict[Hashable, tuple[Any, Any]] = {}
+_compiled: dict[Hashable, Any] = {}
 
 
-@dataclass(frozen=True, eq=False)
-class NativeDensity:
-    logp: Any  # C functions, with nutpie's signatures
-    expand: Any
-    table: Array
-    data: list[Array]  # the table points into these
-
-    def __call__(self, x: Array) -> float:
-        x, gradient, value = np.array(x), np.empty(len(x)), np.empty(1)
-        arrays = (x, gradient, value, self.table)
-        pointers = [
-            a.ctypes.data_as(ctypes.POINTER(np.ctypeslib.as_ctypes_type(a.dtype))) for a in arrays
-        ]
-        return -np.inf if self.logp.ctypes(len(x), *pointers) else float(value[0])
-
-
-def native_density(model: pm.Model, groups: list[Group]) -> NativeDensity:
-    """For a model from `graph.fast_model`: its Op and its priors' families set its graph."""
+def graph_density(link: Link, likelihood: Likelihood) -> Density:
+    model, groups = fast_model(link, likelihood), link.groups
+    # The Op and the priors' families set the graph.
     priors = [(g.family, *g.arguments, None if g.arguments else g.size) for g in groups]
     key = model.potentials[0].owner.op, *priors
     with without_c():
         if key not in _compiled:
-            with event.install_listener("numba:compile", _Announcer()):
-                _compiled[key] = _compile_logp(model), _c_function(_EXPAND, _copy_position)
+            with event.install_listener("numba:compile", _GraphAnnouncer()):
+                _compiled[key] = _compile_logp(model)
     data = [np.require(shared.get_value(borrow=True), float, "C") for shared in model.data_vars]
     sizes = [group.size for group in groups]
     rows = [*zip(np.cumsum(sizes) - sizes, sizes, strict=True)]
     table = np.array(rows + [(array.ctypes.data, len(array)) for array in data], dtype=np.int64)
-    return NativeDensity(*_compiled[key], table, data)
+    ways = (partial(_transformed, model, sizes, way) for way in ("forward", "backward"))
+    return Density(_compiled[key], table, data, *ways)
+
+
+@without_c()
+def _transformed(model: pm.Model, sizes: list[int], direction: str, rows: Array) -> Array:
+    outputs, blocks = [], np.split(rows, np.cumsum(sizes)[:-1], axis=-1)
+    for variable, block in zip(model.free_RVs, blocks, strict=True):
+        transform, value = model.rvs_to_transforms[variable], pt.as_tensor(block)
+        if transform is not None:
+            value = getattr(transform, direction)(value, *variable.owner.inputs)
+        outputs.append(value)
+    return np.concatenate(evaluate(outputs), axis=-1)
 
 
 def _compile_logp(model: pm.Model) -> Any:
@@ -100,21 +98,10 @@ def _compile_logp(model: pm.Model) -> Any:
     names = {"graph": graph, "pointer": _pointer, "address": _address, "carray": numba.carray}
     key = graph_key and cache_key(graph_key, source, stamp(_compile_logp))
     wrapper = compile_numba_function_src(source, "logp", globals() | names, cache_key=key)
-    return _c_function(_LOGP, wrapper)
-
-
-def _c_function(signature: Any, function: Any) -> Any:
     try:
-        compiled = numba.cfunc(signature, cache=True, error_model="numpy")
-        return compiled(function)
+        return numba.cfunc(_LOGP, cache=True, error_model="numpy")(wrapper)
     except RuntimeError:  # there is nowhere to keep it
-        return numba.cfunc(signature, error_model="numpy")(function)
-
-
-def _copy_position(size: int, out_size: int, x: Any, out: Any, table: Any) -> int:
-    for i in range(size):
-        out[i] = x[i]
-    return 0
+        return numba.cfunc(_LOGP, error_model="numpy")(wrapper)
 
 
 @intrinsic
@@ -133,7 +120,6 @@ def _address(typing: Any, pointer: Any) -> Any:
     return types.int64(_DOUBLES), code
 
 
-class _Announcer(event.TimingListener):
-    def on_start(self, started: Any) -> None:
-        announce_compile()
-        super().on_start(started)
+class _GraphAnnouncer(Announcer):
+    def cares(self, compiling: Any) -> bool:
+        return not super().cares(compiling)

@@ -4,32 +4,16 @@ Numba checks only a kernel's own file, yet copies into it the kernels that it ca
 constants that it reads. So the key on disk also holds a stamp of those.
 """
 
-import contextlib
 import hashlib
 import inspect
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.caching import FunctionCache
 
 _PACKAGE = __name__.partition(".")[0]
-
-
-def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
-    """As Numba's ``cache=True``, for ``compiled``, its dispatcher of ``function``."""
-    _source(inspect.getmodule(function))  # now, in case an upgrade replaces the file while we run
-    with contextlib.suppress(RuntimeError):  # no folder can be written
-        compiled._cache = _StampedCache(function)
-
-
-class _StampedCache(FunctionCache):
-    def _index_key(self, *args: Any) -> tuple[Any, ...]:
-        options = _source(sys.modules[f"{__package__}.jit"])  # where the compiler's are set
-        return *super()._index_key(*args), stamp(self._py_func), options
 
 
 def stamp(function: Any) -> str:
@@ -48,8 +32,8 @@ def stamp(function: Any) -> str:
             item = inspect.unwrap(item)  # from a kernel or an intrinsic to its Python
             if item not in seen:
                 seen.add(item)
-                found.append(_source(inspect.getmodule(item)))
-                waiting += _used_by(item) if inspect.isfunction(item) else ()
+                found.append(source_digest(inspect.getmodule(item)))
+                waiting += used_by(item) if inspect.isfunction(item) else ()
     return hashlib.sha256(" ".join(found).encode()).hexdigest()
 
 
@@ -57,7 +41,7 @@ def _is_ours(module: str | None) -> bool:
     return (module or "").partition(".")[0] == _PACKAGE
 
 
-def _used_by(function: Any) -> Iterator[Any]:
+def used_by(function: Any) -> Iterator[Any]:
     """The globals that it names, directly or through a module, and its arguments' classes."""
     names, spaces = list(dict.fromkeys(_names(function.__code__))), [function.__globals__]
     for space in spaces:
@@ -78,7 +62,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 @cache
-def _source(module: Any) -> str:
+def source_digest(module: Any) -> str:
     try:
         return hashlib.sha256(module.__loader__.get_data(module.__file__)).hexdigest()
     except (AttributeError, OSError):  # typed at a prompt, or frozen: Numba's own check remains

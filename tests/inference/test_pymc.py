@@ -10,11 +10,11 @@ from numba.core import event
 from scipy import special, stats
 
 import bayes_regime as br
-from bayes_regime.core.building import fast_model
 from bayes_regime.core.problem import pose
 from bayes_regime.inference import compat
+from bayes_regime.inference.density import direct_density
 from bayes_regime.inference.link import Link
-from bayes_regime.inference.native import native_density
+from bayes_regime.inference.native import graph_density
 from bayes_regime.inference.vectormath import digamma, exp_in_place, sum_of_logs
 from bayes_regime.series.observations import observe
 from tests.oracles import finite_differences
@@ -79,12 +79,13 @@ def test_arviz_reads_the_container(family, options):
     np.testing.assert_allclose(idata.log_likelihood["y"][0, 7], one.log_density())
 
 
-def test_the_native_density_is_the_models_own_with_the_stated_priors():
+@pytest.mark.parametrize("compiled", [direct_density, graph_density])
+def test_the_native_density_is_the_models_own_with_the_stated_priors(compiled):
     a = np.array([[5.0, 1, 2], [1, 6, 3], [2, 2, 4]])
     model = br.MSAR(regimes=3, order=2, priors={"transition": br.Prior("Dirichlet", a=a)})
     built, problem = model.build(gnp()), pose(model, observe(gnp()))
     link, rng = Link(problem.parameters.prior), np.random.default_rng(0)
-    density = native_density(fast_model(problem), link.groups)
+    density = compiled(link, problem.likelihood)
     ends, names = np.cumsum([g.size for g in link.groups]), [v.name for v in built.value_vars]
     logp, dlogp = built.compile_logp(mode="FAST_COMPILE"), built.compile_dlogp(mode="FAST_COMPILE")
 
@@ -107,10 +108,11 @@ def test_the_native_density_is_the_models_own_with_the_stated_priors():
 
     for x in 0.5 * rng.normal(size=(3, ends[-1])):
         point = dict(zip(names, np.split(x, ends[:-1]), strict=True))
-        assert [density(x), logp(point)] == pytest.approx([by_hand(x)] * 2, abs=1e-6)
-        np.testing.assert_allclose(
-            dlogp(point), finite_differences(density, x, 1e-5), rtol=1e-4, atol=1e-4
-        )
+        value, gradient = density.at(x)
+        assert [value, logp(point)] == pytest.approx([by_hand(x)] * 2, abs=1e-6)
+        slope = finite_differences(lambda x: density.at(x)[0], x, 1e-5)
+        np.testing.assert_allclose([dlogp(point), gradient], [slope] * 2, rtol=1e-4, atol=1e-4)
+        np.testing.assert_allclose(density.to_x(density.to_values(x[None])), x[None], atol=1e-12)
 
 
 @pytest.mark.parametrize("family", CASES)
