@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, Matrix, Vector
 from bayes_regime.chain.transitions import (
     ENDS_BY,
     HAS_ZEROS,
@@ -19,15 +19,16 @@ from bayes_regime.chain.transitions import (
 )
 from bayes_regime.filters.markov import forward, look_back, move_weights, smooth
 from bayes_regime.filters.markov_logs import forward_in_logs
-from bayes_regime.inference.jit import kernel, vector
+from bayes_regime.inference.jit import keep_small, kernel, vector
 from bayes_regime.inference.vectormath import exp_in_place, sum_of, sum_of_logs
 
 
 @kernel
 def _forward(
-    theta: Array, chain: Array, logs: Array
+    theta: Vector, chain: Vector, logs: Matrix
 ) -> tuple[Array, Array, Array, Array, Array, bool]:
     """The last is whether the filter ran in logs, which also does the work of `look_back`."""
+    keep_small()
     p, plan = transitions(theta, chain), vector(chain, PLAN)
     share = start_of(chain, p)
     if not plan[HAS_ZEROS]:
@@ -43,11 +44,14 @@ def _forward(
 
 
 @kernel
-def chain_loglik(theta: Array, chain: Array, logs: Array, gradient: Array) -> tuple[float, Array]:
+def chain_loglik(
+    theta: Vector, chain: Vector, logs: Matrix, gradient: Vector
+) -> tuple[float, Array]:
     """The log-likelihood less the rows' peaks, and for a gradient the smoothed moves (move, t).
 
     ``gradient``, unless it is empty, becomes that in the chain's parameters and zero elsewhere.
     """
+    keep_small()
     p, share, weight, filtered, relative, in_logs = _forward(theta, chain, logs)
     if len(gradient):
         if not in_logs:

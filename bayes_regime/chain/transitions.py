@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, Cube, Matrix, Vector
 from bayes_regime.filters.markov import add_start_flow, stationary
-from bayes_regime.inference.jit import kernel, matrix, parts, vector
+from bayes_regime.inference.jit import keep_small, kernel, matrix, parts, vector
 from bayes_regime.inference.vectormath import sum_of
 
 # The packed chain. AT holds positions in theta, and -1 for an entry that is in FIXED. START is
@@ -16,8 +16,9 @@ ROWS, MOVES_FROM, ENDS_BY, HAS_ZEROS = range(4)
 
 
 @kernel
-def transitions(theta: Array, chain: Array) -> Array:
+def transitions(theta: Vector, chain: Vector) -> Array:
     """P (from, to, t). The last axis has length one if every row has the same matrix."""
+    keep_small()
     z, at, fixed = matrix(chain, DRIVERS), vector(chain, AT), matrix(chain, FIXED)
     regimes, terms, plan = len(fixed), len(z), vector(chain, PLAN)
     still = int(plan[MOVES_FROM])
@@ -49,15 +50,17 @@ def transitions(theta: Array, chain: Array) -> Array:
 
 
 @kernel
-def start_of(chain: Array, p: Array) -> Array:
+def start_of(chain: Vector, p: Cube) -> Array:
     """The regimes' probabilities just before the first row."""
+    keep_small()
     given = vector(chain, START)
     return given if len(given) else stationary(p)
 
 
 @kernel
-def chain_score(chain: Array, p: Array, share: Array, smoothed: Array, gradient: Array) -> None:
+def chain_score(chain: Vector, p: Cube, share: Vector, smoothed: Matrix, gradient: Vector) -> None:
     """Add the gradient in the transitions, given the smoothed moves (move, t)."""
+    keep_small()
     z, at, still = matrix(chain, DRIVERS), vector(chain, AT), int(vector(chain, PLAN)[MOVES_FROM])
     regimes, terms, rows = len(p), len(z), smoothed.shape[1]
     # flow is P times the gradient in P

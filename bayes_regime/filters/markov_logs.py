@@ -8,17 +8,18 @@ import math
 
 import numpy as np
 
-from bayes_regime.arrays import Array
-from bayes_regime.inference.jit import kernel
+from bayes_regime.arrays import Array, Cube, Matrix, Vector
+from bayes_regime.inference.jit import keep_small, kernel
 
 
 @kernel
-def forward_in_logs(logs: Array, p: Array, share: Array) -> tuple[Array, Array, Array]:
+def forward_in_logs(logs: Matrix, p: Cube, share: Vector) -> tuple[Array, Array, Array]:
     """From log densities (state, t), and P (from, to, t or 1).
 
     Returns what `markov.look_back` and `markov.forward` do: P(move_t | the history that it enters,
     rows to t), P(history_t | rows to t), and each row's density, here as its log.
     """
+    keep_small()
     regimes, (states, rows) = len(share), logs.shape
     histories = max(states // regimes, regimes)
     moves, spacing = regimes * histories, histories // regimes

@@ -10,16 +10,17 @@ import math
 
 import numpy as np
 
-from bayes_regime.arrays import Array
-from bayes_regime.inference.jit import call_loglik, kernel, matrix, parts, vector
+from bayes_regime.arrays import Array, Matrix, Vector
+from bayes_regime.inference.jit import call_loglik, keep_small, kernel, matrix, parts, vector
 
 KIND, UNIT, ROW, LOWER, UPPER, SHIFT, MATRIX = parts(7)  # ROW: where an entry's simplex row starts
 REAL, LOG, TANH, LOGIT, SIGNED = range(5)
 
 
 @kernel
-def constrain(u: Array, chart: Array) -> Array:
+def constrain(u: Vector, chart: Vector) -> Array:
     """raw, with u held within its bounds; minus infinity is a scale of exactly zero."""
+    keep_small()
     kind, unit, row = vector(chart, KIND), vector(chart, UNIT), vector(chart, ROW)
     lower, upper = vector(chart, LOWER), vector(chart, UPPER)
     raw, totals = np.empty(len(u)), np.zeros(len(u))
@@ -39,7 +40,8 @@ def constrain(u: Array, chart: Array) -> Array:
 
 
 @kernel
-def constrain_rows(u: Array, chart: Array) -> Array:
+def constrain_rows(u: Matrix, chart: Vector) -> Array:
+    keep_small()
     raw = np.empty(u.shape)
     for row in range(len(u)):
         for i, value in enumerate(constrain(u[row], chart)):
@@ -48,8 +50,9 @@ def constrain_rows(u: Array, chart: Array) -> Array:
 
 
 @kernel
-def pull_back(raw: Array, chart: Array, gradient: Array) -> Array:
+def pull_back(raw: Vector, chart: Vector, gradient: Vector) -> Array:
     """A gradient in theta as a gradient in u."""
+    keep_small()
     kind, unit, row, scale = (
         vector(chart, KIND),
         vector(chart, UNIT),
@@ -73,8 +76,9 @@ def pull_back(raw: Array, chart: Array, gradient: Array) -> Array:
 
 
 @kernel
-def evaluate(u: Array, chart: Array, address: int, data: Array) -> tuple[float, Array]:
+def evaluate(u: Vector, chart: Vector, address: int, data: Vector) -> tuple[float, Array]:
     """The likelihood at ``address``, and its gradient in u; -inf if either is not finite."""
+    keep_small()
     shift, scale, raw = vector(chart, SHIFT), matrix(chart, MATRIX), constrain(u, chart)
     theta, gradient = np.empty(len(u)), np.empty(len(u))
     for i in range(len(u)):

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_regime.arrays import Array
-from bayes_regime.inference.jit import kernel, matrix, pack, parts, vector
+from bayes_regime.arrays import Array, Vector
+from bayes_regime.inference.jit import keep_small, kernel, matrix, pack, parts, vector
 from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.space import LOCATION_SCALE, Space
 
@@ -116,7 +116,8 @@ def _sticks(values: Array, rows: list[Array]) -> tuple[Array, Array]:
 
 
 @kernel
-def to_theta(values: Array, link: Array) -> Array:
+def to_theta(values: Vector, link: Vector) -> Array:
+    keep_small()
     shift, scale, lengths = vector(link, SHIFT), matrix(link, MATRIX), vector(link, LENGTHS)
     raw, theta = np.empty(len(shift)), np.empty(len(shift))
     for j in range(len(values)):
@@ -137,8 +138,9 @@ def to_theta(values: Array, link: Array) -> Array:
 
 
 @kernel
-def pull_back(values: Array, link: Array, gradient: Array) -> Array:
+def pull_back(values: Vector, link: Vector, gradient: Vector) -> Array:
     """A gradient in theta as a gradient in ``values``."""
+    keep_small()
     scale, lengths = matrix(link, MATRIX), vector(link, LENGTHS)
     in_raw, out = np.zeros(len(gradient)), np.empty(len(values))
     for i in range(len(gradient)):

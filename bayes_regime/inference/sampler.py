@@ -39,6 +39,7 @@ def sample(
     target_accept: float,
     progressbar: bool,
     seed: int,
+    correlated: bool = True,
 ) -> tuple[Array, dict[str, Array]]:
     """Draws of theta (chain, draw, size), and the sampler's statistics (chain, draw).
 
@@ -80,7 +81,7 @@ def sample(
             seed=int(rng.integers(2**62)),
             progress_bar=progressbar,
             # Coefficients are often strongly correlated, and then this saves most of the steps.
-            **compat.nutpie_adaptation(low_rank=link.space.has_support("real").sum() > 2),
+            **compat.nutpie_adaptation(correlated and link.space.has_support("real").sum() > 2),
             **options,
         )
         values = density.to_values(x.reshape(-1, x.shape[-1]))

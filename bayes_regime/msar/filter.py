@@ -1,6 +1,6 @@
 """MSAR's likelihood: its densities, through its chain's filter."""
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, Vector
 from bayes_regime.chain.filter import Pass, chain_loglik
 from bayes_regime.filters.markov import by_state
 from bayes_regime.inference.jit import kernel, vector
@@ -9,7 +9,7 @@ from bayes_regime.msar.emission import CHAIN, log_densities, mean_score, residua
 
 
 @kernel
-def loglik(theta: Array, data: Array, gradient: Array) -> float:
+def loglik(theta: Vector, data: Vector, gradient: Vector) -> float:
     e, d = residuals(theta, data)
     logs, peak = log_densities(theta, data, e)
     value, moves = chain_loglik(theta, vector(data, CHAIN), logs, gradient)
