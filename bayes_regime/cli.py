@@ -24,7 +24,9 @@ app = typer.Typer(
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV, Excel or Parquet file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
-Column = Annotated[str | None, typer.Option(help="The column that holds the series.")]
+Column = Annotated[
+    list[str] | None, typer.Option(help="The column that holds the series; repeat for an MSVAR.")
+]
 Exog = Annotated[list[str] | None, typer.Option(help="A regressor's column; repeat for more.")]
 Horizon = Annotated[int | None, typer.Option(help="Periods to forecast.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the results repeatable.")]
@@ -85,11 +87,17 @@ def run(
 
     plan = read_recipe(recipe).overridden(horizon=horizon, seed=seed, method=method, shocks=shocks)
     own = plan.source
-    source = _source(context, Source(data, usual_column=own.column, exog=own.exog) if data else own)
+    other = Source(data, usual_column=own.column, exog=own.exog, usual_columns=own.columns)
+    source = _source(context, other if data else own)
     if not (source.file or source.dataset):
         raise InputError("The recipe names no data. Give it a [data] table, or use --data FILE.")
     plan, inputs = replace(plan, source=source), _among(out, recipe, source.file)
-    many = source.holds_many(parallel=bool(jobs or scheduler))
+    many = not plan.is_joint and source.holds_many(parallel=bool(jobs or scheduler))
+    if plan.is_joint and (all_columns or scheduler):
+        raise InputError(
+            "An MSVAR fits its series together, so --all-columns and --scheduler do not apply. "
+            "Name the series by repeating --column."
+        )
     if all_columns and column and not many:
         raise InputError("Give --all-columns or --column, not both.")
     if all_columns or many:
@@ -209,7 +217,11 @@ def _source(context: typer.Context, base: Any) -> Any:
     from bayes_regime.study.source import READING
 
     given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
-    chosen = {name: given[name] for name in ("column", "start", "end") if name in given}
+    chosen = {name: given[name] for name in ("start", "end") if name in given}
+    if names := tuple(given.get("column", ())):
+        chosen |= (
+            {"column": None, "columns": names} if names[1:] else {"column": names[0], "columns": ()}
+        )
     reading = base.reading | {name: given[name] for name in READING if name in given}
     return replace(base, **chosen, exog=tuple(given.get("exog", base.exog)), reading=reading)
 

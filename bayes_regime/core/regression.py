@@ -118,18 +118,18 @@ class Linear:
         names += ["the lags"] * self.lags.shape[1] + ["the seasonal effects"] * self.season.shape[1]
         columns = np.column_stack([self._standard(), self._centred(self.z) / self.spread])
 
-        def below(level: float, unexplained: Array) -> str:
-            pairs = zip([*names, f"{name} itself"], unexplained, strict=False)
+        def below(level: float, left: Array) -> str:
+            pairs = zip([*names, f"{name} itself"], left, strict=False)
             return listing(list(dict.fromkeys(n for n, share in pairs if share < level)))
 
-        if (shares := _unexplained(columns)).min() < 1e-13:
+        if (shares := unexplained(columns)).min() < 1e-13:
             raise InputError(
                 f"These are exact linear combinations of each other: {below(1e-11, shares)}. Leave "
                 "out a regressor that repeats another, or use fewer terms if there is no noise."
             )
         # A close fit is no fault, unless it is because a regressor is all but the series itself.
         if not ((self.regressors - self.z[:, None]).std(axis=0) < 0.02 * self.z.std()).any():
-            shares = _unexplained(columns[:, :-1]) if self.regressors.size else shares
+            shares = unexplained(columns[:, :-1]) if self.regressors.size else shares
         if (shares[: self.regressors.shape[1]] < 2e-3).any():
             return [
                 IdentificationWarning(
@@ -153,7 +153,7 @@ class Linear:
         return self.standardized(np.hstack([self.regressors, self.lags, self.season]))
 
 
-def _unexplained(columns: Array) -> Array:
+def unexplained(columns: Array) -> Array:
     """The share of each column that the others leave: 1 / its variance inflation."""
     _, values, vectors = np.linalg.svd(columns / np.sqrt(len(columns)), full_matrices=False)
     return 1 / ((vectors / np.maximum(values, 1e-15)[:, None]) ** 2).sum(axis=0)

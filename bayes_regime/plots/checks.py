@@ -1,7 +1,10 @@
 """Residuals, and the posterior-predictive check."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
@@ -15,7 +18,12 @@ from bayes_regime.stats import acf
 @styled
 def residual_figure(residuals: pd.Series) -> Figure:
     figure = new_figure(5.6)
-    panels = figure.subplot_mosaic("AAA;BCD")
+    draw_residuals(figure.subplot_mosaic("AAA;BCD"), residuals)
+    return figure
+
+
+def draw_residuals(panels: Mapping[str, Axes], residuals: pd.Series) -> None:
+    """A is by date, B against the normal, and C and D are autocorrelations."""
     style.draw_series(panels["A"], residuals)
     panels["A"].axhline(0, color=style.GREY, linewidth=0.6)
     panels["A"].set(
@@ -34,13 +42,18 @@ def residual_figure(residuals: pd.Series) -> Figure:
         axes.bar(table.index, table["acf"], width=0.5, color=style.BLUE)
         axes.set(xlabel="lag", ylabel="autocorrelation", title=title)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    return figure
 
 
 @styled
 def predictive_figure(observed: pd.Series, replicated: pd.DataFrame) -> Figure:
     figure = new_figure(5.0)
-    for axes, name in zip(figure.subplots(2, 3).flat, replicated, strict=True):
+    draw_features(figure.subplots(2, 3).flat, observed, replicated)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def draw_features(panels: Iterable[Axes], observed: pd.Series, replicated: pd.DataFrame) -> None:
+    for axes, name in zip(panels, replicated, strict=True):
         values: Array = replicated[name].to_numpy()
         span = tuple(
             np.nanquantile(values, [0.01, 0.99])
@@ -49,5 +62,3 @@ def predictive_figure(observed: pd.Series, replicated: pd.DataFrame) -> Figure:
         axes.axvline(observed[name], color=style.INK, linewidth=2, label="the data")
         axes.set(xlabel=name, ylabel="count")
         axes.xaxis.set_major_locator(MaxNLocator(4))
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return figure

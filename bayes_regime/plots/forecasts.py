@@ -1,7 +1,10 @@
 """Fan charts, impulse responses and backtests."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -10,9 +13,20 @@ from bayes_regime.plots.style import new_figure, styled
 
 
 @styled
-def fan_chart(history: pd.Series, summary: pd.DataFrame, source: str) -> Figure:
-    figure = new_figure(4.2)
-    axes = figure.subplots()
+def fan_charts(series: Sequence[tuple[pd.Series, pd.DataFrame]], source: str) -> Figure:
+    """A panel for each series, from its history and its forecast's summary."""
+    figure = new_figure(2.4 + 1.8 * len(series))
+    panels = figure.subplots(len(series), sharex=True, squeeze=False)[:, 0]
+    for axes, (history, summary) in zip(panels, series, strict=True):
+        _fan(axes, history, summary)
+    for axes in panels[:-1]:
+        axes.set_xlabel("")
+    panels[0].set_title(f"Forecast from {source}" if len(source) < 36 else "Forecast")
+    style.legend_above(panels[0])
+    return figure
+
+
+def _fan(axes: Axes, history: pd.Series, summary: pd.DataFrame) -> None:
     style.draw_series(axes, history)
     past, ahead = style.times(axes, history.index), style.times(axes, summary.index)
     style.skip_closures(axes, np.concatenate([past, ahead]))
@@ -27,9 +41,6 @@ def fan_chart(history: pd.Series, summary: pd.DataFrame, source: str) -> Figure:
     for layer, (level, shade) in enumerate([(50, "#7FB8D8"), (80, "#B2D4E8"), (95, "#DCECF5")]):
         band = joined(f"lower_{level}"), joined(f"upper_{level}")
         axes.fill_between(x, *band, color=shade, linewidth=0, label=f"{level}%", zorder=-layer)
-    axes.set_title(f"Forecast from {source}" if len(source) < 36 else "Forecast")
-    style.legend_above(axes)
-    return figure
 
 
 @styled

@@ -20,11 +20,15 @@ def regime_figure(y: pd.Series, probabilities: pd.DataFrame | None, title: str) 
     figure = new_figure(5.4)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     shaded_series(top, y, probabilities, title)
-    x, colours = style.times(bottom, probabilities.index), map(style.colour, probabilities)
-    bottom.stackplot(x, probabilities.to_numpy().T, colors=list(colours), alpha=0.75, step="mid")
-    bottom.set(ylabel="smoothed probability", ylim=(0, 1))
+    stacked_probabilities(bottom, probabilities)
     top.set_xlabel("")
     return figure
+
+
+def stacked_probabilities(axes: Axes, probabilities: pd.DataFrame) -> None:
+    x, colours = style.times(axes, probabilities.index), map(style.colour, probabilities)
+    axes.stackplot(x, probabilities.to_numpy().T, colors=list(colours), alpha=0.75, step="mid")
+    axes.set(ylabel="smoothed probability", ylim=(0, 1))
 
 
 def shaded_series(axes: Axes, y: pd.Series, probabilities: pd.DataFrame, title: str) -> None:

@@ -99,21 +99,26 @@ class Forecast(display.Printable):
 
     def probability(self, *, above: float | None = None, below: float | None = None) -> pd.Series:
         """By future date: the chance of being above one value, below one, or between the two."""
+        return pd.Series(self._within(above, below).mean(axis=0), self._dates, name="probability")
+
+    def _within(self, above: float | None, below: float | None) -> Array:
         if above is None and below is None:
             raise InputError("Give above=, below=, or both.")
         low = -np.inf if above is None else number("above", above)
         high = np.inf if below is None else number("below", below)
         if low >= high:
             raise InputError(f"No value is both above {low:g} and below {high:g}. Ask for each.")
-        inside = (self._paths > low) & (self._paths < high)
-        return pd.Series(inside.mean(axis=0), self._dates, name="probability")
+        return (self._paths > low) & (self._paths < high)
 
     def plot(self, *, history: int | None = None) -> Figure:
         """A fan chart, after the last ``history`` rows of the series."""
-        from bayes_regime.plots.forecasts import fan_chart
+        from bayes_regime.plots.forecasts import fan_charts
 
+        return fan_charts([self._fan(history)], self._source)
+
+    def _fan(self, history: int | None) -> tuple[pd.Series, pd.DataFrame]:
         shown = max(5 * len(self._dates), 40) if history is None else history
-        return fan_chart(self._history.tail(shown), self.summary(), self._source)
+        return self._history.tail(shown), self.summary()
 
     def __sections__(self) -> list[display.Section]:
         name, paths = self._history.name or "y", len(self._paths)

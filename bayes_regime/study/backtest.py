@@ -21,15 +21,15 @@ from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.model import Model
 from bayes_regime.results import display
-from bayes_regime.results.forecast import Forecast, at_least
-from bayes_regime.results.forecast import forecast as forecast_from
+from bayes_regime.results.forecast import Forecast, at_least, forecasts
 from bayes_regime.series.calendar import show_dates
 from bayes_regime.series.design import Design, Rows
-from bayes_regime.series.observations import Observations, observe
+from bayes_regime.series.observations import Observations
 from bayes_regime.study import scores
 from bayes_regime.study.auto import Mixture, mixture
-from bayes_regime.study.candidates import FAILURES, named_models, reason
+from bayes_regime.study.candidates import FAILURES, is_joint, named_models, observe_for, reason
 from bayes_regime.study.choices import informative, linear_baseline
+from bayes_regime.study.joint_backtest import JointBacktest
 from bayes_regime.tvp.model import TVP
 
 if TYPE_CHECKING:
@@ -38,8 +38,9 @@ if TYPE_CHECKING:
 PATHS = 1000
 LINEAR = "linear AR"
 
-Outcome = Array | str  # paths (sample, step), or why there are none
+Outcome = Array | str  # paths (sample, step[, series]), or why there are none
 Doubt = tuple[int, RegimeWarning]  # with the number of training rows
+Made = dict[str, tuple[dict[int, Outcome], list[Doubt]]]  # by model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -212,17 +213,20 @@ def backtest(
     n_jobs: int | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
-) -> Backtest:
+) -> Backtest | JointBacktest:
     """Forecast ``horizon`` steps from growing windows of ``start``, ``start + step``, ... rows.
 
     Models are estimated at every ``refit_every``-th origin, and filtered on in between. Nothing
     after an origin reaches its forecast, not even through the transform or the priors; but future
     regressors are the realised ones. The naive, the seasonal naive and a linear AR chosen on the
     first window stand beside the models. Steps are the series' own rows, so a holiday is not one.
-    ``shocks`` is as in `Fit.forecast`. See `Backtest` for an
-    example.
+    ``shocks`` is as in `Fit.forecast`. See `Backtest` for an example.
+
+    With an `MSVAR` among the models, ``y`` may be a table, and the result is a `JointBacktest`.
+    The other models and the baselines then forecast each series from its own past.
     """
-    candidates, observations = named_models(models), observe(y, exog)
+    candidates = named_models(models)
+    observations = observe_for(candidates.values(), y, exog)
     horizon, rows = whole_number("horizon", horizon, 1, MAX_HORIZON), len(observations.y)
     if whole_number("start", start, 2) + horizon > rows:
         raise InputError(
@@ -236,9 +240,24 @@ def backtest(
         shocks=one_of("shocks", shocks, ("model", "resampled")),
         seed=seed_from(random_seed),
     )
-    require_room(PATHS, len(plan.origins) * horizon)
+    require_room(PATHS, len(plan.origins) * horizon * len(observations.each))
     announce(observations.doubts, stacklevel=3)
-    return run_backtest(candidates, observations, plan, n_jobs, progressbar)
+    joint = {name: (model, observations) for name, model in candidates.items() if is_joint(model)}
+    made = _forecasts(joint, plan, n_jobs, progressbar) if joint else {}
+    each = [
+        run_backtest(candidates, own, plan, n_jobs, progressbar, _of_series(i, made))
+        for i, own in enumerate(observations.each)
+    ]
+    if len(each) == 1:
+        return each[0]
+    return JointBacktest(dict(zip(observations.series, each, strict=True)))
+
+
+def _of_series(i: int, made: Made) -> Made:
+    return {
+        name: ({k: v if isinstance(v, str) else v[..., i] for k, v in outcomes.items()}, doubts)
+        for name, (outcomes, doubts) in made.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -258,12 +277,11 @@ def run_backtest(
     plan: Plan,
     n_jobs: int | None,
     progressbar: bool,
+    made: Made | None = None,
 ) -> Backtest:
-    blocks = [
-        plan.origins[i : i + plan.refit_every]
-        for i in range(0, len(plan.origins), plan.refit_every)
-    ]
-    sources = {name: (model, observations) for name, model in models.items()}
+    """``made`` holds the forecasts of any models that have been run already."""
+    made = made or {}
+    sources = {name: (model, observations) for name, model in models.items() if name not in made}
     outcomes: dict[str, dict[int, Outcome]] = {name: {} for name in models}
     for name, lag in (("naive", 1), ("seasonal naive", observations.calendar.seasonal_period)):
         if lag and name not in models and plan.origins[0] > lag:
@@ -275,15 +293,31 @@ def run_backtest(
             outcomes[LINEAR] = {}
         except InputError as error:
             outcomes[LINEAR] = dict.fromkeys(plan.origins, str(error))
+    made = made | _forecasts(sources, plan, n_jobs, progressbar)
+    outcomes |= {name: paths for name, (paths, _) in made.items()}
+    doubts = {name: given for name, (_, given) in made.items()}
+    conditional = bool(len(observations.exog.columns))
+    return Backtest(observations, outcomes, tuple(models), conditional, doubts)
+
+
+def _forecasts(
+    sources: Mapping[str, tuple[Any, Observations]],
+    plan: Plan,
+    n_jobs: int | None,
+    progressbar: bool,
+) -> Made:
+    blocks = [
+        plan.origins[i : i + plan.refit_every]
+        for i in range(0, len(plan.origins), plan.refit_every)
+    ]
     names = [name for name in sources for _ in blocks]
     tasks = [(*source, block, plan) for source in sources.values() for block in blocks]
     results = run_all(_block, tasks, n_jobs=n_jobs, label="Backtest", progressbar=progressbar)
-    doubts: dict[str, list[Doubt]] = {name: [] for name in sources}
+    made: Made = {name: ({}, []) for name in sources}
     for name, (paths, given) in zip(names, results, strict=True):
-        outcomes[name] |= paths
-        doubts[name] += given
-    conditional = bool(len(observations.exog.columns))
-    return Backtest(observations, outcomes, tuple(models), conditional, doubts)
+        made[name][0].update(paths)
+        made[name][1].extend(given)
+    return made
 
 
 def _block(
@@ -312,12 +346,13 @@ def _block(
                 doubts += [(rows, d) for d in (*_left_out(idle), *getattr(fit, "warnings", ()))]
             ahead = partial(_ahead, observations.head(rows + plan.horizon), plan.horizon)
             if isinstance(fit, Mixture):
-                forecast = fit.forecast(ahead, PATHS, plan.shocks, seed)
+                each = [fit.forecast(ahead, PATHS, plan.shocks, seed)]
             else:
-                forecast = forecast_from(fit, ahead(fit.problem.design), PATHS, plan.shocks, seed)
-            forecast = at_least(plan.least, forecast)
-            outcomes[rows] = forecast.draws.to_numpy()
-            doubts += [(rows, doubt) for doubt in forecast.warnings]
+                each = forecasts(fit, ahead(fit.problem.design), PATHS, plan.shocks, seed)
+            each = [at_least(plan.least, forecast) for forecast in each]
+            paths = [forecast.draws.to_numpy() for forecast in each]
+            outcomes[rows] = np.stack(paths, axis=-1) if is_joint(model) else paths[0]
+            doubts += [(rows, doubt) for doubt in each[0].warnings]
         except FAILURES as error:
             outcomes[rows] = reason(error)
     return outcomes, doubts

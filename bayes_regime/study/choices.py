@@ -15,7 +15,7 @@ from bayes_regime.inference.priors import Prior
 from bayes_regime.model import Model
 from bayes_regime.msar.model import MSAR
 from bayes_regime.series import transform as tr
-from bayes_regime.series.observations import Observations
+from bayes_regime.series.observations import Observations, is_seen
 from bayes_regime.series.seasons import Seasons
 from bayes_regime.setar.model import SETAR
 from bayes_regime.study.candidates import named_models
@@ -43,7 +43,7 @@ class Groundwork:
 def informative(observations: Observations) -> Observations:
     """Without the regressors that vary only after these rows."""
     exog = observations.exog
-    known = exog.reindex(observations.ordinals[observations.y.notna()])
+    known = exog.reindex(observations.ordinals[is_seen(observations.y)])
     late = (known.nunique() < 2) & (exog.nunique() > 1)
     for name in observations.categories:
         own = known.loc[:, known.columns.str.startswith(f"{name}=") & ~late].dropna()

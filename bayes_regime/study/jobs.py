@@ -19,13 +19,18 @@ from bayes_regime.files import as_csv, write_text
 from bayes_regime.results.display import table_text, warning_lines, wrapped
 from bayes_regime.results.fit import Fit, solution_of
 from bayes_regime.results.forecast import Forecast
+from bayes_regime.results.joint_fit import JointFit
+from bayes_regime.results.joint_forecast import JointForecast
 from bayes_regime.results.regimes import RegimeFit
-from bayes_regime.series.design import Delayed, Design
+from bayes_regime.series.design import Delayed
 from bayes_regime.series.observations import Observations, observe
+from bayes_regime.series.several import design_of
 from bayes_regime.series.transform import Transform
 from bayes_regime.study.analysis import Analysis, study_candidates
 from bayes_regime.study.auto import AUTO, auto_forecast
 from bayes_regime.study.brief import Brief
+from bayes_regime.study.candidates import is_joint
+from bayes_regime.study.comparison import rank
 from bayes_regime.study.many import ManyForecasts, forecast_many
 from bayes_regime.study.recipe import Recipe, data_file
 from bayes_regime.study.report import labelled
@@ -33,6 +38,7 @@ from bayes_regime.study.source import Source
 
 Files = dict[str, Callable[[Path], Any]]  # names, and how to write each
 _MOST_NOTES = 30
+_RESPONSES = 20  # steps after a shock
 
 
 @dataclass
@@ -47,14 +53,14 @@ class Outcome:
 
 
 def run_recipe(recipe: Recipe, n_jobs: int | None, taken: Iterable[str]) -> Outcome:
-    y, exog = recipe.source.series()
+    y, exog = recipe.source.table() if recipe.is_joint else recipe.source.series()
     exog, seed = _with_scenario(y, exog, recipe), seed_from(recipe.seed)
-    observations = observe(y, exog)
-    if recipe.is_study:
+    observations = observe(y, exog, several=recipe.is_joint)
+    if recipe.is_study and not recipe.is_joint:
         brief = Brief(recipe.horizon, recipe.method, seed, recipe.shocks, n_jobs, progressbar=True)
         study = study_candidates(recipe.models, recipe.weights, recipe.choose, observations, brief)
         return _heading(recipe) + of_study(study, taken)
-    (model,) = recipe.models.values()
+    model, choice = _chosen(recipe, observations, n_jobs)
     if model == AUTO:
         forecast, chosen = auto_forecast(observations, recipe.horizon, seed, shocks=recipe.shocks)
         announce((*observations.doubts, *forecast.warnings), stacklevel=2)
@@ -64,13 +70,29 @@ def run_recipe(recipe: Recipe, n_jobs: int | None, taken: Iterable[str]) -> Outc
     cores = joblib.effective_n_jobs(n_jobs) if n_jobs else n_jobs
     fit = model.fit(y, exog, method=recipe.method, cores=cores, random_seed=seed)
     forecast = fit.forecast(recipe.horizon, shocks=recipe.shocks, random_seed=seed)
-    return _heading(recipe) + _of_fit(fit) + _lines(assumed) + _of_forecast(forecast)
+    return _heading(recipe) + choice + _of_fit(fit) + _lines(assumed) + _of_forecast(forecast)
+
+
+def _chosen(recipe: Recipe, observations: Observations, n_jobs: int | None) -> tuple[Any, Outcome]:
+    """The recipe's one model, or the best of its joint candidates."""
+    if not recipe.is_study:
+        return next(iter(recipe.models.values())), Outcome()
+    joint = all(map(is_joint, recipe.models.values()))
+    if not joint or recipe.weights or recipe.choose == "backtest":
+        raise InputError(
+            "With an MSVAR among the candidates, all must be MSVARs, without weights, and choose "
+            "must be aic, aicc or bic. To score them beside other models, use br.backtest."
+        )
+    ranked = rank(recipe.models, observations, recipe.choose, n_jobs)
+    table = ranked.drop(columns="model").rename_axis("model")
+    text = f"{table_text(table)}\nChosen by {recipe.choose}: {table.index[0]}"
+    return ranked["model"].iloc[0], Outcome([text], {"comparison.csv": _csv(table)})
 
 
 def _assumptions(model: Any, observations: Observations, horizon: int) -> list[str]:
     """The future values of exog that a forecast uses: of a delayed column, only the first few."""
     delayed = tuple(d for d in family_of(model).drivers(model) if isinstance(d, Delayed))
-    design = Design(observations, Transform(), drivers=delayed)
+    design = design_of(observations, Transform(), drivers=delayed)
     ahead = design.future(horizon)
     paths = dict(zip(design.regressors, ahead.regressors.T, strict=True))
     if delayed:
@@ -124,9 +146,11 @@ def forecast_saved(
         source = _continuing(source, known)
         future = source.regressors_alone()
         if future is None:
-            y, exog = source.series()
+            y, exog = _more_of(known, source)
             fit = fit.update(y, exog)
-            taken = f"The column {y.name!r} is taken as new rows of {known.y.name or 'the series'}."
+            what = "The file" if known.series else f"The column {y.name!r}"
+            whose = listing(own.y.name or "the series" for own in known.each)
+            taken = f"{what} is taken as new rows of {whose}."
             said = [taken, *warning_lines(fit.warnings)]
             outcome = (
                 _notes(y.attrs["notes"]) + _lines(said) + Outcome([], {"updated.nc": fit.save})
@@ -160,17 +184,28 @@ def of_study(study: Analysis, taken: Iterable[str]) -> Outcome:
 
 def _continuing(source: Source, known: Observations) -> Source:
     """The file, read as more of the fitted data: the same columns, on the same clock."""
-    zone, name = known.calendar.zone, known.y.name
+    zone, name = known.calendar.zone, known.each[0].y.name
     source = replace(source, usual_column=name, exog=_regressors(known), zoned=bool(zone))
     if not zone or "timezone" in source.reading:
         return source
     alone = source.regressors_alone()
-    dates = (source.series()[0] if alone is None else alone).index
+    dates = (_more_of(known, source)[0] if alone is None else alone).index
     if not isinstance(dates, pd.DatetimeIndex):
         return source
     if not known.calendar.is_intraday and dates.is_normalized:  # they name days, in any zone
         return source
     return replace(source, reading=source.reading | {"timezone": zone})
+
+
+def _more_of(known: Observations, source: Source) -> tuple[Any, pd.DataFrame | None]:
+    if not known.series:
+        return source.series()
+    if source.column or source.columns:
+        raise InputError(
+            f"This fit is of {listing(known.series)}, which are read by those names. Leave out "
+            "--column."
+        )
+    return replace(source, columns=known.series).table()
 
 
 def _regressors(known: Observations) -> tuple[str, ...]:
@@ -181,13 +216,13 @@ def _regressors(known: Observations) -> tuple[str, ...]:
     return tuple(dict.fromkeys(made.get(name, name) for name in known.exog))
 
 
-def _with_scenario(y: pd.Series, exog: pd.DataFrame | None, recipe: Recipe) -> Any:
+def _with_scenario(y: Any, exog: pd.DataFrame | None, recipe: Recipe) -> Any:
     """It fills in what the data lack, and its last value is held to the horizon."""
     for name in recipe.scenario:
         one_of("a key of scenario", name, recipe.source.exog)
     if exog is None or not recipe.scenario:
         return exog
-    observations = observe(y, exog)
+    observations = observe(y, exog, several=recipe.is_joint)
     calendar, steps = observations.calendar, np.arange(recipe.horizon)
     ordinals, _ = observations.ahead(recipe.horizon)
     # A month that the file has already may be dated by another of its days.
@@ -227,13 +262,21 @@ def _of_fit(fit: Fit) -> Outcome:
         shown.append(f"Durations, with 90% intervals\n{table_text(fit.durations())}")
         files["regimes.csv"] = _csv(fit.regime_probabilities().add_prefix("regime_"))
     figures = {"fit.png": _png(fit.plot), "residuals.png": _png(partial(fit.plot, "residuals"))}
+    if isinstance(fit, JointFit) and fit.model.order:
+        options: dict[str, Any] = {
+            "horizon": _RESPONSES,
+            "random_seed": solution_of(fit).record.seed,
+        }
+        files["impulse_responses.csv"] = _csv(fit.impulse_response(**options))
+        figures["impulse_responses.png"] = _png(partial(fit.plot_impulse_response, **options))
     return Outcome(shown, files | figures)
 
 
-def _of_forecast(forecast: Forecast) -> Outcome:
+def _of_forecast(forecast: Forecast | JointForecast) -> Outcome:
     table = forecast.summary()
     if forecast.regime_probabilities is not None:
-        table = table.join(forecast.regime_probabilities.add_prefix("regime_"))
+        chances = forecast.regime_probabilities.add_prefix("regime_")
+        table[chances.columns] = chances.loc[table.index.get_level_values(-1)].to_numpy()
     files = {"forecast.csv": _csv(table), "forecast.png": _png(forecast.plot)}
     return Outcome([str(forecast)], files)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_regime.arrays import Seed
 from bayes_regime.checks import number, one_of, seed_from, several
-from bayes_regime.errors import ConvergenceWarning, RegimeWarning
+from bayes_regime.errors import ConvergenceWarning, InputError, RegimeWarning
 from bayes_regime.inference.parallel import run_all
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.model import Model
@@ -18,7 +18,7 @@ from bayes_regime.results import display
 from bayes_regime.results.forecast import Forecast
 from bayes_regime.series.observations import observe
 from bayes_regime.study.auto import AUTO, auto_forecast
-from bayes_regime.study.candidates import FAILURES, named_models, reason
+from bayes_regime.study.candidates import FAILURES, is_joint, named_models, reason
 from bayes_regime.study.members import Member, split
 
 _PATHS = 2000
@@ -145,8 +145,11 @@ def forecast_many(
 def require_model(model: Any) -> None:
     if isinstance(model, str):
         one_of("model, unless it is one such as br.TVP(),", model, (AUTO,))
-    else:
-        named_models([model])
+    elif is_joint(*named_models([model]).values()):
+        raise InputError(
+            "An MSVAR fits its series together, and this fits each alone. Use its own fit and "
+            "forecast on a table of the series, or use MSAR here."
+        )
 
 
 def series_rng(seed: int, name: Any) -> np.random.Generator:

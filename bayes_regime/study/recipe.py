@@ -19,12 +19,12 @@ from bayes_regime.inference.priors import frozen_numbers
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.series.observations import Observations
 from bayes_regime.study.auto import AUTO
-from bayes_regime.study.candidates import named_models
+from bayes_regime.study.candidates import is_joint, named_models
 from bayes_regime.study.source import READING, Source
 
 _OPTIONS = ("horizon", "seed", "method", "shocks", "choose")
 _KEYS = ("title", *_OPTIONS, "data", "model", "candidates", "scenario")
-_DATA_KEYS = ("dataset", "file", "column", "exog", "start", "end", *READING)
+_DATA_KEYS = ("dataset", "file", "column", "columns", "exog", "start", "end", *READING)
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,11 @@ class Recipe:
         one_of("method", self.method, ("bayes", "mle"))
         one_of("shocks", self.shocks, ("model", "resampled"))
         one_of("choose", self.choose, ("aic", "aicc", "bic", "backtest"))
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether its data are a table of several series."""
+        return any(map(is_joint, self.models.values()))
 
     def overridden(self, **options: Any) -> "Recipe":
         return replace(
@@ -89,7 +94,12 @@ def _path(name: str, values: Any) -> Any:
 def _source(data: Mapping[str, Any], folder: Path) -> Source:
     if "file" in data and "dataset" in data:
         raise InputError("A recipe's [data] names a file or a dataset, not both.")
+    if "columns" in data and ("column" in data or not isinstance(data["columns"], list)):
+        raise InputError('Give either column = "a", or for an MSVAR columns = ["a", "b"].')
+    if isinstance(data.get("column"), list):
+        raise InputError("column is one name. For the series of an MSVAR, the key is columns.")
     return Source(
+        columns=tuple(map(str, data.get("columns", ()))),
         file=folder / str(data["file"]) if "file" in data else None,
         dataset=data.get("dataset"),
         column=str(data["column"]) if "column" in data else None,

@@ -36,6 +36,8 @@ class Source:
     end: Any = None
     reading: dict[str, Any] = field(default_factory=dict)
     zoned: bool = True  # whether times of day keep the offset from UTC that the file gives them
+    columns: tuple[str, ...] = ()  # for a model of several series; with none, all that there are
+    usual_columns: tuple[str, ...] = ()  # taken if the file has them all
 
     def __post_init__(self) -> None:
         if self.dataset and self.reading:
@@ -48,6 +50,24 @@ class Source:
         """y up to its last value, and the regressors, which may run further."""
         y, exog = self._cut(*self._one())
         return y.loc[: y.last_valid_index()], exog
+
+    def table(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """As `series`, for a model of several."""
+        names, notes = list(self.columns or filter(None, [self.column])), []
+        if not names:
+            names = list(self.usual_columns)
+            if not names or not all(map(self._file.has, names)):
+                names = self._names()
+                notes.append(f"The series are all that the data have: {listing(names, 30)}.")
+        if not names or len(set(names)) < len(names):
+            raise InputError(f"Name each series once; got {listing(names) or 'none'}.")
+        each = [self._named(name) for name in names]
+        y = pd.concat([own for own, _ in each], axis=1, keys=names, sort=True)
+        notes += [note for own, _ in each for note in own.attrs.get("notes", [])]
+        y, exog = self._cut(y, each[0][1])
+        y = y.loc[: y.last_valid_index()]
+        y.attrs = {"notes": list(dict.fromkeys(notes))}
+        return y, exog
 
     def regressors_alone(self) -> pd.DataFrame | None:
         """The regressors, if the file holds no values of any series beside them."""
@@ -63,6 +83,7 @@ class Source:
 
     def panel(self) -> Panel:
         """Every series, each on its own dates."""
+        self.require_one()
         ys, regressors, faults, notes = {}, {}, {}, []
         for name, pair in self._each().items():
             try:
@@ -81,8 +102,8 @@ class Source:
 
     def tidy(self) -> tuple[pd.DataFrame, list[str]]:
         """The data as a plain table, and the reader's notes."""
-        if not self.holds_many(parallel=False):
-            y, exog = self._one()
+        if self.columns or not self.holds_many(parallel=False):
+            y, exog = self.table() if self.columns else self._one()
             return self._window(pd.concat([y, exog], axis=1), self.end), y.attrs["notes"]
         panel = self.panel()
         for name, why in panel.faults.items():
@@ -92,7 +113,8 @@ class Source:
 
     @cached_property
     def _file(self) -> DataFile:
-        return DataFile(str(self.file), Options(**self.reading), self.column or self.usual_column)
+        wanted = (self.column, *self.columns, self.usual_column, *self.usual_columns)
+        return DataFile(str(self.file), Options(**self.reading), next(filter(None, wanted), None))
 
     @cached_property
     def _column(self) -> str | None:
@@ -106,7 +128,15 @@ class Source:
         name = self._column
         return name if name and self._file.has_variable(name) else None
 
+    def require_one(self) -> None:
+        if self.columns:
+            raise InputError(
+                f"Several columns are named ({listing(self.columns)}), and only an MSVAR models "
+                "several series together. Name one column."
+            )
+
     def _one(self) -> tuple[pd.Series, pd.DataFrame | None]:
+        self.require_one()
         if not self.file:
             return self._from_dataset(self.column)
         y, exog = self._file.series(self._column, self.exog)
@@ -116,10 +146,20 @@ class Source:
             )
         return self._on_its_clock(y), self._on_its_clock(exog)
 
+    def _names(self) -> list[str]:
+        """Of all the series that are no regressors."""
+        if self.file:
+            return self._file.others(self.exog)
+        return [name for name in datasets.load(str(self.dataset)) if name not in self.exog]
+
+    def _named(self, name: str) -> tuple[Any, ...]:
+        if not self.file:
+            return self._from_dataset(name)
+        return tuple(map(self._on_its_clock, self._file.series(name, self.exog)))
+
     def _each(self) -> dict[str, Any]:
         if not self.file:
-            names = [name for name in datasets.load(str(self.dataset)) if name not in self.exog]
-            return {name: self._from_dataset(name) for name in names}
+            return {name: self._from_dataset(name) for name in self._names()}
         return {
             name: pair if isinstance(pair, str) else tuple(map(self._on_its_clock, pair))
             for name, pair in self._file.each(self._variable, self.exog).items()
