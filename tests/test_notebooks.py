@@ -1,10 +1,6 @@
-"""Figures in a notebook, and the outputs that are saved. `make notebooks` runs the notebooks."""
-
-from pathlib import Path
+"""Figures in a notebook. `make notebooks` runs the notebooks themselves."""
 
 import pytest
-
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
 def test_our_figure_shows_once_and_leaves_the_users_own_showing(monkeypatch):
