@@ -26,7 +26,7 @@ class System(NamedTuple):
     x: Array  # (row, coordinate)
     role: Array  # (row,): as in `kalman`
     settle: Array  # (diffuse row, coordinate): its gain
-    noise: float  # a variance
+    noise: Array  # (row,): its variance
     drift: Array  # (coordinate,): variances
     slope: int  # its coordinate, or 0 if there is none
     damping: float
@@ -44,7 +44,7 @@ class Run(NamedTuple):
 
 class Gradient(NamedTuple):
     y: Array
-    noise: float
+    noise: float  # summed over the rows
     drift: Array
     damping: float
     slope_start: float  # in the slope's variance before any row
@@ -101,7 +101,7 @@ def forward(system: System, keep: bool) -> Run:
             p[i, i] += drift[i]
         if role[t] == MISSING:
             continue
-        v, f = y[t], noise
+        v, f = y[t], noise[t]
         for i in range(size):
             weight = x[t, i]
             if weight != 0:

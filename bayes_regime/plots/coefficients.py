@@ -10,23 +10,38 @@ from bayes_regime.plots.style import new_figure, styled
 
 
 @styled
-def coefficient_figure(y: pd.Series, fitted: pd.Series, paths: pd.DataFrame, title: str) -> Figure:
+def coefficient_figure(
+    y: pd.Series,
+    fitted: pd.Series,
+    paths: pd.DataFrame,
+    title: str,
+    volatility: pd.DataFrame | None = None,
+) -> Figure:
     names = paths.columns.unique(0)
-    figure = new_figure(3.2 + 1.7 * len(names))
+    bands = [
+        (n if n == "intercept" else f"coefficient on\n{n}", paths[n], style.BLUE) for n in names
+    ]
+    if volatility is not None:
+        bands.append(("scale of the noise", volatility, style.GREEN))
+    figure = new_figure(3.2 + 1.7 * len(bands))
     top, *panels = figure.subplots(
-        1 + len(names), sharex=True, height_ratios=[1.5] + [1] * len(names)
-    )
+        1 + len(bands), sharex=True, squeeze=False, height_ratios=[1.5] + [1] * len(bands)
+    )[:, 0]
     style.draw_series(top, y, "observed")
     top.plot(style.times(top, fitted.index), fitted, "--", color=style.RED, label="one step ahead")
     top.set_title(title)
     style.legend_above(top)
-    for axes, name in zip(panels, names, strict=True):
-        x, path = style.times(axes, paths.index), paths[name]
-        axes.plot(x, path["mean"], color=style.BLUE)
-        axes.fill_between(x, path["lower"], path["upper"], color=style.BLUE, alpha=0.2, linewidth=0)
-        axes.set_ylabel(name if name == "intercept" else f"coefficient on\n{name}")
-    panels[0].set_title("Smoothed coefficients, with 90% bands")
-    for axes in (top, *panels[:-1]):
+    for axes, (label, path, colour) in zip(panels, bands, strict=True):
+        x = style.times(axes, path.index)
+        axes.plot(x, path["mean"], color=colour)
+        axes.fill_between(x, path["lower"], path["upper"], color=colour, alpha=0.2, linewidth=0)
+        axes.set_ylabel(label)
+    if len(names):
+        panels[0].set_title("Smoothed coefficients, with 90% bands")
+    if volatility is not None:
+        panels[-1].set_title("Smoothed volatility, with its 90% band")
+        panels[-1].set_ylim(bottom=0)
+    for axes in (top, *panels)[:-1]:
         axes.set_xlabel("")
     return figure
 

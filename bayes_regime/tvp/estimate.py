@@ -10,13 +10,23 @@ from bayes_regime.arrays import Array, Params
 from bayes_regime.core.family import Estimator
 from bayes_regime.core.sample import Sample
 from bayes_regime.errors import InputError
+from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.optimizer import Estimate, Peak, finish, peaks
 from bayes_regime.inference.profile import likelihood_ratio_interval
+from bayes_regime.inference.space import Space
 from bayes_regime.tvp.likelihood import likelihood
-from bayes_regime.tvp.options import TVPOptions, is_structural
+from bayes_regime.tvp.options import TVPOptions, is_structural, is_volatile
 from bayes_regime.tvp.parameters import SCALES, parameters
 from bayes_regime.tvp.state import coefficients_of
 from bayes_regime.tvp.structure import structure_of
+
+_INSIDE = {
+    "persistence": (-0.99, 0.99),
+    "damping": (0.5, 0.98),
+    "volatility_persistence": (0.3, 0.99),
+    "volatility_sigma": (0.05, np.inf),
+    "nu": (2.5, 30),
+}
 
 
 class TVPEstimator(Estimator[TVPOptions]):
@@ -27,7 +37,11 @@ class TVPEstimator(Estimator[TVPOptions]):
     def maximize(self, start: Params | None = None) -> Estimate:
         best = (self.optima if start is None else self._peaks(self._inside(start)))[0]
         parts = self.options, self.sample
-        return finish(parameters(*parts).space, likelihood(*parts), *best)
+        space = parameters(*parts).space
+        found = finish(space, likelihood(*parts), *best)
+        if found.params.get("volatility_sigma") == 0:  # then any persistence is as likely
+            found.u[space.positions("volatility_persistence")] = 0.0
+        return found
 
     def starts(self) -> Array:
         space = parameters(self.options, self.sample).space
@@ -72,7 +86,10 @@ class TVPEstimator(Estimator[TVPOptions]):
     def _peaks(self, *given: Array) -> list[Peak]:
         parts = self.options, self.sample
         starts = (_structural_starts if is_structural(self.options) else _starts)(*parts)
-        return peaks(parameters(*parts).space, likelihood(*parts), [*starts, *given])
+        space = parameters(*parts).space
+        if is_volatile(self.options):
+            starts = _volatile_starts(space, likelihood(*parts), list(starts))
+        return peaks(space, likelihood(*parts), [*starts, *given])
 
     def _inside(self, params: Params) -> Array:
         """theta, drawn a little away from any boundary."""
@@ -81,17 +98,15 @@ class TVPEstimator(Estimator[TVPOptions]):
         for name in filter(space.__contains__, SCALES):
             at = space.slices[name]
             theta[at] = np.maximum(theta[at], space[name].unit / np.sqrt(self.sample.scored.sum()))
-        theta[space.positions("persistence")] = np.clip(
-            theta[space.positions("persistence")], -0.99, 0.99
-        )
-        theta[space.positions("damping")] = np.clip(theta[space.positions("damping")], 0.5, 0.98)
+        for name, limits in _INSIDE.items():
+            theta[space.positions(name)] = np.clip(theta[space.positions(name)], *limits)
         return theta
 
 
 def _starts(options: TVPOptions, sample: Sample) -> Iterator[Array]:
     """Little drift, some, and nearly all; then the likeliest with one coefficient doing it."""
     space = parameters(options, sample).space
-    drifts = space["state_sigma"].size
+    drifts = len(space.positions("state_sigma"))
     neutral = space.constrain(np.zeros(space.size))
     neutral[space.positions("state_mean")] = _constant_means(options, sample)
 
@@ -100,6 +115,7 @@ def _starts(options: TVPOptions, sample: Sample) -> Iterator[Array]:
         raw[space.positions("sigma")] *= noise
         raw[space.positions("state_sigma")] *= steps
         raw[space.positions("persistence")] = persistence
+        raw[space.positions("volatility_persistence")] = 0.9
         return space.from_raw(raw)
 
     yield from (start(0.9, 0.2, 0.95), start(0.7, 1.0, 0.7), start(0.1, 2.0, 0.3))[
@@ -124,6 +140,21 @@ def _structural_starts(options: TVPOptions, sample: Sample) -> Iterator[Array]:
         theta = space.from_raw(raw)
         theta[space.positions("damping")] = damping
         yield theta
+
+
+def _volatile_starts(space: Space, likelihood: Likelihood, starts: list[Array]) -> Iterator[Array]:
+    """Each with a lasting volatility; then the likeliest with a brief one, a rival mode."""
+
+    def with_volatility(theta: Array, persistence: float, step: float) -> Array:
+        theta = theta.copy()
+        theta[space.positions("volatility_persistence")] = persistence
+        theta[space.positions("volatility_sigma")] = step
+        return theta
+
+    lasting = [with_volatility(theta, 0.95, 0.25) for theta in starts]
+    yield from lasting
+    if "volatility_sigma" in space:
+        yield with_volatility(max(lasting, key=likelihood.value), 0.4, 0.7)
 
 
 def _constant_means(options: TVPOptions, sample: Sample) -> Array:

@@ -35,7 +35,7 @@ def dynamics(theta: Array, data: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _system(theta: Array, data: Array, phi: Array, centre: Array, drift: Array) -> kalman.System:
+def system_at(theta: Array, data: Array, phi: Array, centre: Array, drift: Array) -> kalman.System:
     z, season, start = vector(data, Y), matrix(data, SEASON), matrix(data, START)
     y, noise, size = np.empty(len(z)), np.empty(len(z)), len(phi)
     for t in range(len(z)):
@@ -57,11 +57,11 @@ def _system(theta: Array, data: Array, phi: Array, centre: Array, drift: Array) 
 
 @kernel
 def forward(theta: Array, data: Array, phi: Array, centre: Array, drift: Array) -> Filtered:
-    return kalman.forward(_system(theta, data, phi, centre, drift))
+    return kalman.forward(system_at(theta, data, phi, centre, drift))
 
 
 @kernel
-def _add_stationary_start(system: kalman.System, score: kalman.Gradient) -> None:
+def add_stationary_start(system: kalman.System, score: kalman.Gradient) -> None:
     """Such a start depends on phi, m and Q."""
     for i, phi in enumerate(system.phi):
         score.centre[i] += score.start[0, i]
@@ -72,7 +72,7 @@ def _add_stationary_start(system: kalman.System, score: kalman.Gradient) -> None
 
 
 @kernel
-def _pull_back(theta: Array, data: Array, score: kalman.Gradient, gradient: Array) -> None:
+def pull_back(theta: Array, data: Array, score: kalman.Gradient, gradient: Array) -> None:
     season, loading, places = matrix(data, SEASON), matrix(data, LOADING), matrix(data, PLACES)
     seasons, size = season.shape[1], len(loading)
     for i in range(len(gradient)):
@@ -98,11 +98,11 @@ def _pull_back(theta: Array, data: Array, score: kalman.Gradient, gradient: Arra
 @kernel
 def loglik(theta: Array, data: Array, gradient: Array) -> float:
     phi, centre, drift = dynamics(theta, data)
-    system = _system(theta, data, phi, centre, drift)
+    system = system_at(theta, data, phi, centre, drift)
     run = kalman.forward(system)
     if len(gradient):
         score = kalman.backward(system, run, system.y[:0], system.x[:0])
         if not len(vector(data, START)):
-            _add_stationary_start(system, score)
-        _pull_back(theta, data, score, gradient)
+            add_stationary_start(system, score)
+        pull_back(theta, data, score, gradient)
     return kalman.log_likelihood(system.role, run)

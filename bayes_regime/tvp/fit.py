@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BAND_CELLS = 2_000_000
+_KINDS = ("smoothed", "filtered", "predicted")
 
 
 class TVPFit(Fit):
@@ -54,10 +55,39 @@ class TVPFit(Fit):
         The bands include the uncertainty in the scales. A coefficient that the rows so far say
         nothing about (a diffuse start) is NaN.
         """
-        one_of("kind", kind, ("smoothed", "filtered", "predicted"))
+        one_of("kind", kind, _KINDS)
         table = self._bands(kind, number("prob", prob, 0, 1))
         kept = table.iloc[:, : 4 * len(self._process.coefficients.names)]
         return kept.set_axis(kept.columns.remove_unused_levels(), axis=1)
+
+    def volatility(
+        self, kind: Literal["smoothed", "filtered", "predicted"] = "smoothed", prob: float = 0.9
+    ) -> pd.DataFrame:
+        """Dates by ``mean``, ``lower`` and ``upper``: the noise's scale, ``sigma exp(h_t / 2)``.
+
+        It is given all the rows, those up to its own, or those before it. The band includes the
+        uncertainty in the parameters. Under Student-t errors the standard deviation is
+        ``sqrt(nu / (nu - 2))`` times the scale. A constant volatility is ``sigma`` at every date.
+
+        >>> import bayes_regime as br
+        >>> y = br.datasets.load("us_gnp")["growth"]
+        >>> noise = {"sigma": 1, "volatility_persistence": 0.9, "volatility_sigma": 0.3}
+        >>> model = br.TVP(constant="intercept", volatility="stochastic")
+        >>> model.fix(y, noise).volatility().loc["1965", "mean"].round(1).tolist()
+        [0.8, 0.8, 0.8, 0.8]
+        """
+        one_of("kind", kind, _KINDS)
+        tail, solution = (1 - number("prob", prob, 0, 1)) / 2, solution_of(self)
+
+        def moments(draws: Draws) -> Array:
+            return self._process.volatility(self._averaged(draws, kind), kind)
+
+        means, centres, sds = moments(solution.draws)
+        if self.method == "mle":
+            means = moments(solution.central)[0]
+        lower, upper = (np.exp(_mixture_quantile(centres, sds, q)) for q in (tail, 1 - tail))
+        columns = {"mean": means.mean(axis=0), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, self._state_dates)
 
     def components(self) -> pd.DataFrame:
         """Dates by ``level``, ``slope``, ``season``, ``regression`` and ``noise``, smoothed.
@@ -72,15 +102,14 @@ class TVPFit(Fit):
         >>> fit.components().loc[1970, ["level", "slope"]].round().tolist()
         [785.0, -3.0]
         """
-        process, draws = self._process, thin(solution_of(self).central, 1000)
-        paths = sum(process.path(one) for one in process.passes(draws)) / count(draws)
+        process, draws = self._process, self._process.for_smoothing(solution_of(self).central)
+        paths = sum(process.path(one) for one in process.smoothers(draws)) / count(draws)
         return pd.DataFrame(process.components(draws, paths), self._state_dates)
 
     def _bands(self, kind: str, prob: float) -> pd.DataFrame:
         """`coefficients`, and after them any slope and drifting season."""
         process = self._process
-        most = min(max(_BAND_CELLS // self._cells, 20), 1000)
-        means, sds = self._moments(thin(solution_of(self).draws, most), kind)
+        means, sds = self._moments(solution_of(self).draws, kind)
         columns = {
             "lower": _mixture_quantile(means, sds, (1 - prob) / 2),
             "upper": _mixture_quantile(means, sds, (1 + prob) / 2),
@@ -92,7 +121,7 @@ class TVPFit(Fit):
             "sd": np.sqrt(means.var(axis=0) + (sds**2).mean(axis=0)),
         }
         values = np.stack(list((middle | columns).values()), axis=2).reshape(
-            len(self._state_dates), -1
+            len(self._state_dates), 4 * len(process.names)
         )
         labels = pd.MultiIndex.from_product(
             [process.names, [*middle, *columns]], names=["coefficient", None]
@@ -108,13 +137,14 @@ class TVPFit(Fit):
             solution_of(self).draws, rng.integers(count(solution_of(self).draws), size=size)
         )
         names = process.coefficients.names
-        values = np.array([process.path(p, rng)[1:, : len(names)] for p in process.passes(chosen)])
+        passes = process.smoothers(chosen, rng)
+        values = np.array([process.path(one, rng)[1:, : len(names)] for one in passes])
         coords = {"time": plain_dates(self._state_dates), "coefficient": names}
         return xr.DataArray(values, coords, ("sample", "time", "coefficient"))
 
     def disturbances(self) -> pd.DataFrame:
         """Smoothed, by date: the ``measurement`` error, and each coefficient's step."""
-        values = self._process.disturbances(thin(solution_of(self).central, 1000))
+        values = self._process.disturbances(self._process.for_smoothing(solution_of(self).central))
         return pd.DataFrame(
             values, self._state_dates, ["measurement", *self._process.coefficients.names]
         )
@@ -125,7 +155,12 @@ class TVPFit(Fit):
 
     @property
     def _cells(self) -> int:
-        return len(self._state_dates) * len(self._process.names)
+        return len(self._state_dates) * max(len(self._process.names), 1)
+
+    def _averaged(self, draws: Draws, kind: str) -> Draws:
+        """Those behind a band."""
+        most = min(max(_BAND_CELLS // self._cells, 20), 1000)
+        return (self._process.for_smoothing if kind == "smoothed" else thin)(draws, most)
 
     @property
     def _process(self) -> Any:
@@ -133,10 +168,9 @@ class TVPFit(Fit):
 
     def _moments(self, draws: Draws, kind: str) -> Array:
         """(mean or sd, draw, row, coefficient)"""
-        process = self._process
-        return np.array([process.moments(one, kind) for one in process.passes(draws)]).swapaxes(
-            0, 1
-        )
+        process, draws = self._process, self._averaged(draws, kind)
+        passes = (process.smoothers if kind == "smoothed" else process.passes)(draws)
+        return np.array([process.moments(one, kind) for one in passes]).swapaxes(0, 1)
 
     def diagnostics(self) -> pd.DataFrame:
         """As `Fit.diagnostics`, with rows that describe the smoothed disturbances."""
@@ -165,7 +199,7 @@ class TVPFit(Fit):
     def plot(
         self, kind: Literal["overview", "components", "residuals", "check"] = "overview"
     ) -> Figure:
-        """As `Fit.plot`. The overview shows the coefficients' paths. See also `components`."""
+        """As `Fit.plot`. The overview shows the coefficients and a changing volatility."""
         from bayes_regime.plots.coefficients import coefficient_figure, component_figure
 
         one_of("kind", kind, ("overview", "components", "residuals", "check"))
@@ -182,9 +216,9 @@ class TVPFit(Fit):
         if kind != "overview":
             return super().plot(kind)
         y = self._process.sample.design.observations.y
-        return coefficient_figure(
-            y, with_gaps(self, self.fitted()), self.coefficients(), title(self.model)
-        )
+        fitted, changing = with_gaps(self, self.fitted()), self.model.volatility == "stochastic"
+        volatility = self.volatility() if changing else None
+        return coefficient_figure(y, fitted, self.coefficients(), title(self.model), volatility)
 
 
 def _mixture_quantile(means: Array, sds: Array, q: float) -> Array:

@@ -8,14 +8,17 @@ from bayes_regime.model import Model
 from bayes_regime.tvp.estimate import TVPEstimator
 from bayes_regime.tvp.fit import TVPFit
 from bayes_regime.tvp.likelihood import likelihood
-from bayes_regime.tvp.options import TVPOptions, is_structural, title
+from bayes_regime.tvp.options import TVPOptions, is_structural, is_volatile, title
 from bayes_regime.tvp.parameters import parameters
 from bayes_regime.tvp.process import TVPProcess
 from bayes_regime.tvp.sample import sample_of
 from bayes_regime.tvp.structural_process import StructuralProcess
+from bayes_regime.tvp.volatile_process import VolatileProcess, VolatileStructure
 
 
 def _process(options: TVPOptions, sample: Sample) -> TVPProcess:
+    if is_volatile(options):
+        return (VolatileStructure if is_structural(options) else VolatileProcess)(options, sample)
     return (StructuralProcess if is_structural(options) else TVPProcess)(options, sample)
 
 
@@ -30,6 +33,8 @@ class TVP(TVPOptions, Model[TVPFit]):
         ar1:          b_t = state_mean + persistence (b_{t-1} - state_mean) + state_sigma u_t
         trend:        intercept_t = intercept_{t-1} + slope_{t-1} + state_sigma u_t
                       slope_t = damping slope_{t-1} + slope_sigma v_t
+        volatility:   sigma exp(h_t / 2) e_t is the noise, where
+                      h_t = volatility_persistence h_{t-1} + volatility_sigma w_t
 
     x_t is the intercept, ``order`` lags of y, and ``exog``. The coefficients are named
     ``intercept``, ``lag1``, ... and by column.
@@ -51,6 +56,11 @@ class TVP(TVPOptions, Model[TVPFit]):
     seasonal_drift
         Whether the seasonal effects follow random walks, from a diffuse start. Each takes a step of
         ``season_sigma`` at every row, less the mean of those steps, so that they sum to zero.
+    volatility
+        ``"stochastic"`` lets the noise's scale wander about ``sigma``, from a stationary start.
+        With ``intercept=False`` and no regressors, that is the plain stochastic-volatility model.
+    errors
+        ``"normal"``, or ``"student"`` for a Student-t e_t with ``nu`` degrees of freedom.
 
     See `Model` for ``intercept``, ``seasonal``, ``transform`` and ``priors``.
 
@@ -64,6 +74,9 @@ class TVP(TVPOptions, Model[TVPFit]):
     >>> scales = {"sigma": 1, "state_sigma": 0.5, "slope_sigma": 0.1, "season_sigma": 0.2}
     >>> model.simulate(48, scales | {"damping": 0.9}, random_seed=1).columns.tolist()
     ['y', 'intercept', 'slope', 'season']
+    >>> noise = {"sigma": 1, "volatility_persistence": 0.95, "volatility_sigma": 0.3}
+    >>> br.TVP(intercept=False, volatility="stochastic").simulate(50, noise).columns.tolist()
+    ['y', 'volatility']
     """
 
     __family__ = Family(

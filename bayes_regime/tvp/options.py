@@ -21,6 +21,8 @@ class TVPOptions(Options):
     initial: tuple[Any, Any] | None = None
     trend: Literal["linear", "damped"] | None = None
     seasonal_drift: bool = False
+    volatility: Literal["constant", "stochastic"] = "constant"
+    errors: Literal["normal", "student"] = "normal"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -31,6 +33,8 @@ class TVPOptions(Options):
             seasonal_drift=flag("seasonal_drift", self.seasonal_drift),
         )
         one_of("dynamics", self.dynamics, ("random_walk", "ar1"))
+        one_of("volatility", self.volatility, ("constant", "stochastic"))
+        one_of("errors", self.errors, ("normal", "student"))
         _check_structure(self)
         require_prior_keys(
             self,
@@ -41,6 +45,9 @@ class TVPOptions(Options):
             slope_sigma=self.trend,
             damping=self.trend == "damped",
             season_sigma=self.seasonal_drift,
+            volatility_persistence=self.volatility == "stochastic",
+            volatility_sigma=self.volatility == "stochastic",
+            nu=self.errors == "student",
         )
         if self.initial is None:
             return
@@ -86,8 +93,16 @@ def is_structural(options: TVPOptions) -> bool:
     return bool(options.trend or options.seasonal_drift)
 
 
+def is_volatile(options: TVPOptions) -> bool:
+    """Whether the noise's variance is hidden. Student-t errors draw theirs afresh at each row."""
+    return options.volatility == "stochastic" or options.errors == "student"
+
+
 def title(options: TVPOptions) -> str:
     name = f"TVP-AR({options.order})" if options.order else "TVP"
     parts = [f"{options.trend} trend"] * bool(options.trend)
     parts += ["drifting seasons"] * options.seasonal_drift
-    return f"{name} with {' and '.join(parts)}" if parts else name
+    parts += ["stochastic volatility"] * (options.volatility == "stochastic")
+    parts += ["t errors"] * (options.errors == "student")
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return f"{name} with {listed}" if parts else name

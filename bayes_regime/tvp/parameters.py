@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_regime.arrays import Array, Params
+from bayes_regime.core.noise import student_parameter
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import Linear, lag_spread, season_parameter
 from bayes_regime.core.sample import Sample, shared
@@ -14,11 +15,12 @@ from bayes_regime.errors import InputError
 from bayes_regime.inference.parameter import Parameter, selection
 from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
-from bayes_regime.tvp.options import TVPOptions, is_structural
+from bayes_regime.tvp.options import TVPOptions, is_structural, is_volatile
 from bayes_regime.tvp.state import Coefficients, coefficients_of
 from bayes_regime.tvp.structure import Structure, structure_of
 
 SCALES = ("sigma", "state_sigma", "slope_sigma", "season_sigma")
+LAW = ("sigma", "volatility_persistence", "volatility_sigma", "nu")  # of the noise
 
 
 @shared
@@ -28,7 +30,14 @@ def parameters(options: TVPOptions, sample: Sample) -> Parameters:
     space_for = partial(_space, state)
     if is_structural(options):
         space_for = partial(_structural_space, structure_of(options, sample))
-    found = Parameters.scaled(space_for, options, sample, n_profiled=profiled, check=_noisy)
+    found = Parameters.scaled(
+        lambda linear: _with_noise(space_for(linear), options),
+        options,
+        sample,
+        heavy_tails=is_volatile(options),
+        n_profiled=profiled,
+        check=_noisy,
+    )
     if "damping" not in found.space:
         return found
     # The optimiser sees the damping as (1 + a correlation) / 2, which keeps it between 0 and 1.
@@ -37,8 +46,24 @@ def parameters(options: TVPOptions, sample: Sample) -> Parameters:
     return replace(found, space=Space(tuple(climbed)))
 
 
+def _with_noise(space: Space, options: TVPOptions) -> Space:
+    """A volatility's prior peaks at none, as a drift's does."""
+    added = []
+    if options.volatility == "stochastic":
+        lasting, size = Prior("Beta", alpha=6, beta=1.3), Prior("HalfNormal", sigma=0.5)
+        added += [
+            Parameter("volatility_persistence", {}, lasting, "correlation"),
+            Parameter("volatility_sigma", {}, size, "nonnegative", unit=0.3),
+        ]
+    if options.errors == "student":
+        added.append(student_parameter("nu"))
+    return Space((*space.parameters, *added), space.centring)
+
+
 def _noisy(params: Params) -> Params:
     scales = [name for name in SCALES if name in params]
+    if scales == ["sigma"] and not params["sigma"]:
+        raise InputError("sigma cannot be zero in a model without coefficients.")
     if not any(params[name].any() for name in scales):
         raise InputError(f"{', '.join(scales[:-1])} and {scales[-1]} cannot all be zero.")
     if params.get("damping", 0) >= 1:
@@ -57,7 +82,7 @@ def _space(state: Coefficients, linear: Linear) -> Space:
     x = _columns(linear)
     # A random walk's steps add up over the sample; an AR(1)'s do not.
     parameters = [*season_parameter(linear), *_scales(state, x, noise, 0.5 if reverts else 0.2)]
-    if not reverts:
+    if not reverts or not names:
         return Space(tuple(parameters))
     spreads = [
         np.full(int(linear.intercept), 2 * linear.spread),
@@ -113,7 +138,9 @@ def _scales(state: Coefficients, x: Array, noise: float, share: Array | float) -
     size, drifts = np.sqrt((x**2).mean(axis=0)), state.drifts
     step = share * noise / np.where(size > 0, size, 1.0)
     coords = {"coefficient": state.names}
-    return [
-        _scale("sigma", noise, noise=True),
-        _scale("state_sigma", step, coords, basis=selection(drifts), unit=step[drifts]),
-    ]
+    scales = [_scale("sigma", noise, noise=True)]
+    if state.names:
+        scales.append(
+            _scale("state_sigma", step, coords, basis=selection(drifts), unit=step[drifts])
+        )
+    return scales

@@ -10,7 +10,11 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.filters.kalman import Filtered
-from bayes_regime.inference.jit import kernel
+from bayes_regime.inference.jit import kernel, pack
+from bayes_regime.inference.space import Space
+from bayes_regime.tvp.likelihood import VolatileRows
+from bayes_regime.tvp.parameters import SCALES
+from bayes_regime.tvp.volatile_filter import with_start
 
 
 @kernel
@@ -42,6 +46,36 @@ def given_start(
     """
     season = np.array(season[:, :0] if rng else season, order="C")
     return less_the_start(run, _reach(x, run.gain, season), used, rng)
+
+
+def likeliest_start(
+    space: Space, theta: Array, rows: VolatileRows, unknown: Array, starts: Array
+) -> tuple[Array, Array]:
+    """Under a volatile noise: theta and the start with b_0, the seasons and the overall scale at
+    their best. ``starts`` are draws of b_0, which say where to look and how far.
+    """
+    from scipy.optimize import minimize
+
+    starts, seasons = starts[:, unknown], rows.season.shape[1]
+    scales = np.concatenate([space.positions(name) for name in SCALES])
+    unit = np.r_[starts.std(axis=0), [np.linalg.norm(theta[scales])] * seasons, 1.0]
+    unit[starts.shape[1] :] /= np.sqrt(len(rows.z))
+
+    def moved(step: Array) -> tuple[Array, Array]:
+        own, start, step = theta.copy(), rows.start.copy(), step * unit
+        start[0, unknown] = starts.mean(axis=0) + step[: starts.shape[1]]
+        own[:seasons] += step[starts.shape[1] : -1]
+        own[scales] *= np.exp(step[-1])
+        return own, start
+
+    def loss(step: Array) -> tuple[float, Array]:
+        (own, start), score = moved(step), np.empty(len(theta))
+        value, in_start = with_start(own, pack(*rows._replace(start=start)), score)
+        return -value, -unit * np.r_[
+            in_start[unknown], score[:seasons], score[scales] @ own[scales]
+        ]
+
+    return moved(minimize(loss, np.zeros(len(unit)), jac=True, options={"gtol": 1e-3}).x)
 
 
 def less_the_start(

@@ -12,7 +12,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.filters import kalman
 from bayes_regime.filters.basis import Basis, diffuse_basis, scaled_basis
 from bayes_regime.series.design import Rows
-from bayes_regime.tvp.options import TVPOptions
+from bayes_regime.tvp.options import TVPOptions, is_volatile
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,10 @@ class Coefficients:
     def names(self) -> list[str]:
         lags = [f"lag{i + 1}" for i in range(self.sample.order)]
         names = ["intercept"] * self.options.intercept + lags + list(self.sample.design.regressors)
-        if not names:
-            raise InputError("A TVP without an intercept needs lags or regressors.")
+        if not names and not is_volatile(self.options):
+            raise InputError(
+                "A TVP without an intercept needs lags or regressors, or volatility='stochastic'."
+            )
         if len(set(names)) < len(names):
             raise InputError(f"A regressor has the name of another coefficient: {listing(names)}.")
         return names

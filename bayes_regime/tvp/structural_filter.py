@@ -30,7 +30,7 @@ def system_at(theta: Array, data: Array) -> structural.System:
         # the first row some where the slope's is the only scale above zero.
         start[slope + 1, slope] = drift[slope] / (1 - damping**2 if trend[1] >= 0 else 1.0)
     x, role, settle = matrix(data, X), vector(data, ROLE), matrix(data, SETTLE)
-    noise = theta[season.shape[1]] ** 2
+    noise = np.full(len(y), theta[season.shape[1]] ** 2)
     return structural.System(y, x, role, settle, noise, drift, slope, damping, start)
 
 

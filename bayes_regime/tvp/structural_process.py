@@ -12,11 +12,10 @@ from bayes_regime.core.family import Paths, one_row_on
 from bayes_regime.core.onestep import log_density
 from bayes_regime.core.regression import seasonal_effect
 from bayes_regime.filters import structural_paths as paths
-from bayes_regime.filters.structural import Run, System
+from bayes_regime.filters.structural import Run, System, forward
 from bayes_regime.results.display import short
 from bayes_regime.series.design import Rows
-from bayes_regime.tvp.likelihood import likelihood, structural_packed
-from bayes_regime.tvp.parameters import parameters
+from bayes_regime.tvp.likelihood import normal_likelihood, structural_packed
 from bayes_regime.tvp.paths import run_coefficients, run_regression
 from bayes_regime.tvp.process import State, TVPProcess, root_of
 from bayes_regime.tvp.start import less_the_start
@@ -30,7 +29,8 @@ class Pass(NamedTuple):
     """The filter under one draw."""
 
     theta: Array
-    run: Run
+    run: Any  # None where only the smoother is wanted
+    noise: Array | None = None  # variances by row, in place of sigma's square
 
 
 class Given(NamedTuple):
@@ -59,26 +59,33 @@ class StructuralProcess(TVPProcess):
     # Given the data
 
     def passes(self, draws: Draws, data: Array | None = None) -> Iterator[Any]:
-        data = likelihood(self.options, self.sample).data if data is None else data
-        for theta in np.ascontiguousarray(parameters(self.options, self.sample).space.pack(draws)):
-            yield Pass(theta, run_at(theta, data, False))
+        data = normal_likelihood(self.options, self.sample).data if data is None else data
+        return (Pass(theta, run_at(theta, data, False)) for theta in self.thetas(draws))
+
+    def _given_noise(self, theta: Array, noise: Array) -> Any:
+        return Pass(theta, None, noise)
+
+    @property
+    def _unknown(self) -> Array:
+        return self.structure.unknown
 
     @cached_property
     def _from_zero(self) -> Array:
         """The packed data, with what is diffuse starting at zero."""
         return structural_packed(self.options, self.sample, np.zeros(len(self.structure.x), bool))
 
-    def _given(self, theta: Array, keep: bool = False) -> Given:
-        system, run = system_at(theta, self._from_zero), run_at(theta, self._from_zero, keep)
-        directions = self.structure.directions
+    def _given(self, one: Pass, keep: bool = False) -> Given:
+        system = system_at(one.theta, self._from_zero)
+        system = system if one.noise is None else system._replace(noise=one.noise)
+        run, directions = forward(system, keep), self.structure.directions
         nothing = np.zeros((len(directions), len(system.y)))
         return Given(system, run, paths.errors(system, run, nothing, directions))
 
     def _less_the_start(self, draws: Draws, used: Array, rng: Chance | None) -> Iterator[Any]:
         season = self.sample.design.rows.season[self.sample.presample :, self.structure.seasons :]
         season = np.array(season[:, :0].T if rng else season.T, order="C")
-        for theta in np.ascontiguousarray(parameters(self.options, self.sample).space.pack(draws)):
-            system, run, reach = self._given(theta)
+        for theta in self.thetas(draws):
+            system, run, reach = self._given(Pass(theta, None))
             fixed = paths.errors(system, run, season, np.zeros((len(season), self.structure.size)))
             yield less_the_start(run, np.vstack([reach, fixed]).T, used, rng)
 
@@ -90,9 +97,9 @@ class StructuralProcess(TVPProcess):
         root[:known] = np.linalg.inv(upper)
         return -root @ (left.T @ (error / scale)), root
 
-    def _states(self, theta: Array, rng: Chance | None) -> Array:
+    def _states(self, one: Any, rng: Chance | None) -> Array:
         """(1 + row, coordinate): the mean given the data, or Durbin and Koopman's draw."""
-        system, run, reach = given = self._given(theta)
+        system, run, reach = given = self._given(one)
         free, y = np.zeros(run.mean.shape), system.y
         if rng is not None:
             normal = rng.standard_normal(free.shape)
@@ -107,30 +114,31 @@ class StructuralProcess(TVPProcess):
         return free + paths.means(system, run, error + weights @ reach, start)[0]
 
     def path(self, one: Any, rng: Chance | None = None) -> Array:
-        states, views = self._states(one.theta, rng), self.structure.views
+        states, views = self._states(one, rng), self.structure.views
         return np.einsum("tni,ti->tn", np.concatenate([views[:1], views]), states)
 
     def moments(self, one: Any, kind: str) -> tuple[Array, Array]:
         basis = self.structure.basis
         if kind == "smoothed":
-            mean, variance, rank = self.path(one)[1:], self._smoothed(one.theta), basis.rank[-1:]
+            mean, variance, rank = self.path(one)[1:], self._smoothed(one), basis.rank[-1:]
         else:
-            mean, variance = self._filtered(one.theta, ahead=kind == "predicted")
+            mean, variance = self._filtered(one, ahead=kind == "predicted")
             rank = basis.rank - basis.diffuse * (kind == "predicted")
         settled = np.where(rank[:, None] >= self.structure.rank_needed, 1.0, np.nan)
         return settled * mean, settled * np.sqrt(np.maximum(variance, 0))
 
-    def _smoothed(self, theta: Array) -> Array:
+    def _smoothed(self, one: Pass) -> Array:
         """(row, name): the variance given the start, and that which the doubt about it adds."""
-        system, run, reach = given = self._given(theta, keep=True)
+        system, run, reach = given = self._given(one, keep=True)
         views, root = self.structure.views, self._start(given, run.error)[1]
         moved = paths.means(system, run, root.T @ reach, root.T @ self.structure.directions)
         doubt = (views @ moved[:, 1:].transpose(1, 2, 0)) ** 2
         return paths.variances(system, run, views) + doubt.sum(axis=2)
 
-    def _filtered(self, theta: Array, *, ahead: bool) -> tuple[Array, Array]:
-        data, views = likelihood(self.options, self.sample).data, self.structure.views
-        system, run = system_at(theta, data), run_at(theta, data, True)
+    def _filtered(self, one: Pass, *, ahead: bool) -> tuple[Array, Array]:
+        data, views = normal_likelihood(self.options, self.sample).data, self.structure.views
+        system, kept = system_at(one.theta, data), len(one.run.covariance) > 1
+        run = one.run if kept else run_at(one.theta, data, True)
         at, step = slice(1, None), 0.0
         if ahead:
             at, step, views = slice(-1), views**2 @ system.drift, views.copy()
@@ -181,14 +189,11 @@ class StructuralProcess(TVPProcess):
     def first_state(self, draws: Draws, rng: Chance) -> State:
         row, unknown = self.sample.first_row, self.structure.unknown
         b = self.blank_state(draws, self.sample.design.rows[:1], rng).b
-        for own, one in zip(b, self.passes(draws), strict=True):
-            own[unknown] = self._states(one.theta, rng)[row - self.sample.presample, unknown]
+        for own, one in zip(b, self.smoothers(draws, rng), strict=True):
+            own[unknown] = self._states(one, rng)[row - self.sample.presample, unknown]
         return State(self.sample.recent(count(draws), row), b)
 
-    def advance(
-        self, draws: Draws, state: State, rows: Rows, rng: Chance, impulse: float = 0.0
-    ) -> Paths:
-        noise = rng.shocks((count(draws), len(rows)), impulse=impulse)
+    def _driven(self, draws: Draws, state: State, rows: Rows, rng: Chance, noise: Array) -> Paths:
         size, hidden = len(self.coefficients.names), []
         b = rng.shocks((*noise.shape, size)) * draws["state_sigma"][:, None]
         if self.structure.slope:
@@ -201,8 +206,7 @@ class StructuralProcess(TVPProcess):
             season = season + self._seasons(draws, state.b, rows, rng)
             hidden.append(season)
         x = self.coefficients.columns(rows, np.zeros((len(rows), self.sample.order)))
-        push = draws["sigma"][:, None] * noise + season
-        z = run_regression(b, x, state.lags, int(self.options.intercept), push)
+        z = run_regression(b, x, state.lags, int(self.options.intercept), noise + season)
         return Paths(z, dict(zip(self.names, [*np.moveaxis(b, 2, 0), *hidden], strict=True)))
 
     def _slopes(self, draws: Draws, start: Array, steps: int, rng: Chance) -> Array:
