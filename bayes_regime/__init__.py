@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from bayes_regime.results.forecast import Forecast
     from bayes_regime.series.transform import Transform
     from bayes_regime.setar.model import SETAR
+    from bayes_regime.star.model import STAR
     from bayes_regime.study.analysis import Analysis, analyze
     from bayes_regime.study.backtest import Backtest, backtest
     from bayes_regime.study.comparison import compare, select
@@ -40,6 +41,7 @@ __version__ = "0.2.0"
 __all__ = [
     "MSAR",
     "SETAR",
+    "STAR",
     "TVP",
     "Analysis",
     "Backtest",
@@ -82,6 +84,7 @@ _HOMES = {
     "io": ["read_series", "read_table"],
     "series.transform": ["Transform"],
     "setar.model": ["SETAR"],
+    "star.model": ["STAR"],
     "study.analysis": ["Analysis", "analyze"],
     "study.backtest": ["Backtest", "backtest"],
     "study.comparison": ["compare", "select"],

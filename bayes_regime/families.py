@@ -6,11 +6,13 @@ from bayes_regime.msar.model import MSAR
 from bayes_regime.results import storage
 from bayes_regime.results.fit import Fit
 from bayes_regime.setar.model import SETAR
+from bayes_regime.star.model import STAR
 from bayes_regime.tvp.model import TVP
 
 FAMILIES: dict[str, type] = {
     "MSAR": MSAR,
     "SETAR": SETAR,
+    "STAR": STAR,
     "TVP": TVP,
 }
 

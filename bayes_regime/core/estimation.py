@@ -75,6 +75,7 @@ def _sample(problem: Problem, settings: Settings, seed: int, given: Params) -> R
     if given:
         starts = space.pack(space.unpack(starts[0]) | problem.parameters.unnamed(given))[None]
     options = {name: value for name, value in vars(settings).items() if name != "method"}
+    options["correlated"] = problem.family.correlated
     theta, statistics = sample(Link(space), problem.likelihood, starts, seed=seed, **options)
     draws = space.unpack(problem.estimator.mix(theta.reshape(-1, space.size), Chance([seed, 1])))
     return posterior_record(problem, draws, settings.chains, statistics, seed)

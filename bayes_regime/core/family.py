@@ -233,6 +233,7 @@ class Family:
     draws: int = 1500  # the sampler's defaults
     tune: int = 500
     target_accept: float = 0.95
+    correlated: bool = True  # alike all over the posterior, so that the sampler may learn how
 
 
 def family_of(model: Any) -> Family:

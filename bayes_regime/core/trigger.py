@@ -11,6 +11,8 @@ from bayes_regime.checks import flag, several
 from bayes_regime.core.options import store
 from bayes_regime.core.sample import Sample
 from bayes_regime.errors import InputError
+from bayes_regime.inference.parameter import Parameter
+from bayes_regime.inference.priors import Prior
 from bayes_regime.limits import MAX_COEFFICIENTS, whole_number
 from bayes_regime.series.design import Delayed, Design, Rows, require_known
 
@@ -40,6 +42,24 @@ class Trigger:
     def place(self, delay: Any) -> Any:
         """Of one delay or many, among the candidates."""
         return np.searchsorted(self.delays, delay)
+
+    def parameter(self, name: str) -> Parameter:
+        """The delay, which is searched for or summed over."""
+        over, given = f"over {', '.join(map(str, self.delays))}", len(self.delays) == 1
+        return Parameter(name, {}, Prior("DiscreteUniform"), "split", remark=over, given=given)
+
+    def checked(self, delay: Array) -> Array:
+        if delay not in self.delays:
+            raise InputError(f"delay is {delay:g}, but this model's are {self.delays}.")
+        return delay.astype(int)
+
+    def indicators(self, drawn: Array) -> dict[str, Array]:
+        """For draws of the delay: rows of a summary, whose means are the probabilities."""
+        return {f"P(delay={d})": 1.0 * (drawn == d) for d in self.delays if len(self.delays) > 1}
+
+    def shares(self, drawn: Array, name: str) -> pd.Series:
+        shares = (drawn[:, None] == self.delays).mean(axis=0)
+        return pd.Series(shares, pd.Index(self.delays, name=name), name="probability")
 
     def values(self, design: Design, z: Array | None = None) -> Array:
         """(candidate, row), with NaN where unknown. ``z`` stands in for the design's series."""

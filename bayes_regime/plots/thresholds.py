@@ -30,8 +30,8 @@ def threshold_figure(
     shaded_series(panels["A"], y, probabilities, title)
     regime, axes = np.searchsorted(thresholds, phase.iloc[:, 0]), panels["B"]
     for k in range(len(thresholds) + 1):
-        rows = phase[regime == k].to_numpy()
-        axes.scatter(*rows.T, s=14, color=style.colour(k), marker="o^s"[k])
+        x, value = phase[regime == k].to_numpy().T
+        axes.scatter(x, value, s=14, color=style.colour(k), marker="o^s"[k])
     for threshold in thresholds:
         axes.axvline(threshold, color=style.INK, linestyle="--", linewidth=0.8)
     axes.set(

@@ -73,8 +73,7 @@ class SETAREstimator(Estimator[SETAROptions]):
         return given | {"delay": np.array(delay)} | self.parameters.implied
 
     def derived(self, draws: Draws) -> dict[str, Array]:
-        delays = delays_of(self.options)
-        return {f"P(delay={d})": 1.0 * (draws["delay"] == d) for d in delays if len(delays) > 1}
+        return trigger_of(self.options).indicators(draws["delay"])
 
     def notes(self, method: str) -> tuple[str, ...]:
         if method == "bayes" and marginal(self.options, self.sample).tables[1].gridded.any():

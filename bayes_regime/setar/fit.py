@@ -13,7 +13,7 @@ from bayes_regime.errors import InputError
 from bayes_regime.results.fit import solution_of
 from bayes_regime.results.regimes import RegimeFit
 from bayes_regime.setar.mle import searches
-from bayes_regime.setar.options import delays_of, title
+from bayes_regime.setar.options import title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,9 +45,7 @@ class SETARFit(RegimeFit):
 
     def delay_probabilities(self) -> pd.Series:
         """The posterior probability of each delay. An MLE puts it all on the estimate."""
-        delays = pd.Index(delays_of(self.model), name="delay")
-        shares = (solution_of(self).central["delay"][:, None] == delays.to_numpy()).mean(axis=0)
-        return pd.Series(shares, delays, name="probability")
+        return trigger_of(self.model).shares(solution_of(self).central["delay"], "delay")
 
     def threshold_profile(self, prob: float = 0.9) -> pd.DataFrame:
         """Hansen's likelihood ratio at each admissible ``threshold``, for each ``cut``.

@@ -6,7 +6,7 @@ from bayes_regime.arrays import Array, Params
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import Linear, coefficient_space
 from bayes_regime.core.sample import Sample, shared
-from bayes_regime.core.trigger import switching_columns, triggered_sample
+from bayes_regime.core.trigger import switching_columns, trigger_of, triggered_sample
 from bayes_regime.errors import InputError
 from bayes_regime.inference.parameter import Parameter
 from bayes_regime.inference.priors import Prior
@@ -31,11 +31,10 @@ def parameters(options: SETAROptions, sample: Sample) -> Parameters:
         )
 
     def check(params: Params) -> Params:
-        if params["delay"] not in delays:
-            raise InputError(f"delay is {params['delay']:g}, but this model's are {delays}.")
+        delay = trigger_of(options).checked(params["delay"])
         if (np.diff(params["threshold"]) <= 0).any():
             raise InputError(f"threshold must increase; got {params['threshold'].tolist()}.")
-        return params | {"delay": params["delay"].astype(int)}
+        return params | {"delay": delay}
 
     return Parameters.scaled(
         space_for,
@@ -49,12 +48,10 @@ def parameters(options: SETAROptions, sample: Sample) -> Parameters:
 
 
 def _searched(options: SETAROptions) -> tuple[Parameter, Parameter]:
-    prior, delays = (options.priors or {}).get("threshold"), delays_of(options)
+    prior, delay = (options.priors or {}).get("threshold"), trigger_of(options).parameter("delay")
     cuts, given = {"cut": range(options.regimes - 1)}, options.threshold is not None
     over = "over the admissible splits"
     threshold = Parameter("threshold", cuts, Prior("Uniform"), "split", remark=over, given=given)
-    over, given = f"over {', '.join(map(str, delays))}", len(delays) == 1
-    delay = Parameter("delay", {}, Prior("DiscreteUniform"), "split", remark=over, given=given)
     return threshold.with_prior(prior) if prior else threshold, delay
 
 

@@ -1,0 +1,1 @@
+"""Logistic smooth-transition autoregression."""
