@@ -40,7 +40,7 @@ class Settings:
 def usual_settings(model: Any, method: str) -> Settings:
     family = family_of(model)
     bayes = Settings("bayes", family.draws, family.tune, 4, None, family.target_accept)
-    return bayes if method == "bayes" else Settings()
+    return replace(bayes, **family.sampling(model)) if method == "bayes" else Settings()
 
 
 def estimate(

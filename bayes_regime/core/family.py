@@ -109,6 +109,10 @@ class Estimator(ABC, Generic[Opts]):
     def doubts(self, method: str, params: Params, draws: Draws) -> list[RegimeWarning]:
         return []
 
+    def outworn(self, draws: Draws, training: Sample) -> list[RegimeWarning]:
+        """After an update: doubts that draws estimated on ``training`` still serve."""
+        return []
+
 
 @dataclass(frozen=True, eq=False)
 class Process(ABC, Generic[Opts]):
@@ -233,6 +237,7 @@ class Family:
     draws: int = 1500  # the sampler's defaults
     tune: int = 500
     target_accept: float = 0.95
+    sampling: Callable[[Any], dict[str, Any]] = lambda options: {}  # other values of those three
     correlated: bool = True  # alike all over the posterior, so that the sampler may learn how
 
 

@@ -48,7 +48,8 @@ class Solution:
         problem = bind(self.problem.model, replace(self.problem.design, observations=observations))
         record = replace(self.record, draws=self.draws, training=self.training.design.observations)
         known = {str(warning) for warning in self.warnings}
-        new = [doubt for doubt in observations.doubts if str(doubt) not in known]
+        outworn = problem.estimator.outworn(self.draws, self.training.sample)
+        new = [doubt for doubt in (*observations.doubts, *outworn) if str(doubt) not in known]
         return Solution(problem, record, (*self.warnings, *new))
 
     # Draws

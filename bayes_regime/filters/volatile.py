@@ -135,7 +135,7 @@ def _forward(system: System, grid: Grid, edge: float) -> tuple[Run, bool]:
                 for i in range(size):
                     gain = system.settle[settled, i]
                     a[t + 1, i] += gain * v
-                    excess = (s + system.assumed[t]) * gain - m[t, i]
+                    excess = (known + system.assumed[t]) * gain - m[t, i]
                     for j in range(size):
                         p[t + 1, i, j] += excess * system.settle[settled, j] - gain * m[t, j]
                 settled += 1
@@ -165,7 +165,7 @@ def _forward(system: System, grid: Grid, edge: float) -> tuple[Run, bool]:
             return run, False
         u, w = v * first, first - v * v * (second - first * first)
         if system.assumed[t] >= 0:
-            u, w = v / (s + system.assumed[t]), 1 / (s + system.assumed[t])
+            u, w = v / (known + system.assumed[t]), 1 / (known + system.assumed[t])
         for i in range(size):
             a[t + 1, i] += m[t, i] * u
             for j in range(size):
@@ -185,7 +185,7 @@ def log_likelihood(role: Array, run: Run) -> float:
 @kernel
 def backward(system: System, grid: Grid, run: Run) -> Gradient:
     """The gradient of `log_likelihood`: the steps of `forward` in reverse."""
-    _, x, noise, role, _, phi, centre, _, _ = system.linear
+    _, x, _, role, _, phi, centre, _, _ = system.linear
     a, p, m, error, variance, _, predicted, filtered, chances, at_level, at_point, moments = run
     (rows, size), slope, levels = x.shape, system.slope, _levels(system.law, grid)
     move, mix, settled = grid.move, grid.mix, len(system.settle)
@@ -228,7 +228,7 @@ def backward(system: System, grid: Grid, run: Run) -> Gradient:
                 in_u += in_a[i] * m[t, i]
                 in_w -= pull[i] * m[t, i]
             if system.assumed[t] >= 0:
-                w = 1 / (known - noise[t] + system.assumed[t])
+                w = 1 / (known + system.assumed[t])
                 u, in_v, in_s = v * w, in_u * w, -(in_u * v + in_w) * w * w
                 in_assumed[t] = in_s
             else:

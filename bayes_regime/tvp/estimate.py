@@ -6,19 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_regime.arrays import Array, Params
+from bayes_regime.arrays import Array, Draws, Params, thin
 from bayes_regime.core.family import Estimator
 from bayes_regime.core.sample import Sample
-from bayes_regime.errors import InputError
+from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.optimizer import Estimate, Peak, finish, peaks
 from bayes_regime.inference.profile import likelihood_ratio_interval
 from bayes_regime.inference.space import Space
+from bayes_regime.tvp import doubts
 from bayes_regime.tvp.likelihood import likelihood
 from bayes_regime.tvp.options import TVPOptions, is_structural, is_volatile
 from bayes_regime.tvp.parameters import SCALES, parameters
 from bayes_regime.tvp.state import coefficients_of
 from bayes_regime.tvp.structure import structure_of
+from bayes_regime.tvp.volatile_process import volatile_process
 
 _INSIDE = {
     "persistence": (-0.99, 0.99),
@@ -82,6 +84,24 @@ class TVPEstimator(Estimator[TVPOptions]):
         if self.options.seasonal_drift and not self.sample.design.period:
             return ("No season with an effect for each period was found, so none drifts.",)
         return ()
+
+    def doubts(self, method: str, params: Params, draws: Draws) -> list[RegimeWarning]:
+        if not is_volatile(self.options):
+            return []
+        process, design = volatile_process(self.options, self.sample), self.sample.design
+        if method == "bayes":
+            covariance = np.atleast_2d(np.cov(process.thetas(draws).T))
+        else:
+            covariance = self.estimate.theta_root @ self.estimate.theta_root.T
+        found = doubts.inexact(process, process.space.pack(params), covariance)
+        return found + doubts.many_ties(design.z, design.name)
+
+    def outworn(self, draws: Draws, training: Sample) -> list[RegimeWarning]:
+        if not is_volatile(self.options):
+            return []
+        thetas = parameters(self.options, training).space.pack(thin(draws, 200))
+        now, then = (likelihood(self.options, s).values(thetas) for s in (self.sample, training))
+        return doubts.outworn(now - then)
 
     def _peaks(self, *given: Array) -> list[Peak]:
         parts = self.options, self.sample

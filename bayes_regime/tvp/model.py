@@ -13,12 +13,15 @@ from bayes_regime.tvp.parameters import parameters
 from bayes_regime.tvp.process import TVPProcess
 from bayes_regime.tvp.sample import sample_of
 from bayes_regime.tvp.structural_process import StructuralProcess
-from bayes_regime.tvp.volatile_process import VolatileProcess, VolatileStructure
+from bayes_regime.tvp.volatile_process import volatile_process
+
+# A gradient costs some ten times as much there, and the few parameters mix well.
+_ON_THE_GRID = {"draws": 1000, "tune": 300, "target_accept": 0.9}
 
 
 def _process(options: TVPOptions, sample: Sample) -> TVPProcess:
     if is_volatile(options):
-        return (VolatileStructure if is_structural(options) else VolatileProcess)(options, sample)
+        return volatile_process(options, sample)
     return (StructuralProcess if is_structural(options) else TVPProcess)(options, sample)
 
 
@@ -87,4 +90,5 @@ class TVP(TVPOptions, Model[TVPFit]):
         estimator=TVPEstimator,
         process=_process,
         fit=TVPFit,
+        sampling=lambda options: _ON_THE_GRID if is_volatile(options) else {},
     )

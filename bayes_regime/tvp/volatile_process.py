@@ -15,6 +15,7 @@ from bayes_regime.core.chance import Chance
 from bayes_regime.core.family import Paths
 from bayes_regime.core.noise import NORMAL, Errors, Student
 from bayes_regime.core.onestep import OneStep
+from bayes_regime.core.sample import Sample
 from bayes_regime.filters import kalman, volatile_paths
 from bayes_regime.filters.variance_grid import Grid
 from bayes_regime.filters.volatile import Run
@@ -23,6 +24,7 @@ from bayes_regime.results.display import short
 from bayes_regime.series.design import Rows
 from bayes_regime.tvp.filter import dynamics
 from bayes_regime.tvp.likelihood import VolatileRows, likelihood, volatile_rows
+from bayes_regime.tvp.options import TVPOptions, is_structural
 from bayes_regime.tvp.paths import run_coefficients
 from bayes_regime.tvp.process import TVPProcess
 from bayes_regime.tvp.start import likeliest_start
@@ -218,6 +220,10 @@ class VolatileProcess(TVPProcess):
 
 class VolatileStructure(VolatileProcess, StructuralProcess):
     """With a trend or drifting seasons."""
+
+
+def volatile_process(options: TVPOptions, sample: Sample) -> VolatileProcess:
+    return (VolatileStructure if is_structural(options) else VolatileProcess)(options, sample)
 
 
 class Sweep(NamedTuple):
