@@ -32,8 +32,9 @@ if TYPE_CHECKING:
     from bayes_regime.star.model import STAR
     from bayes_regime.study.analysis import Analysis, analyze
     from bayes_regime.study.backtest import Backtest, backtest
-    from bayes_regime.study.comparison import compare, select
+    from bayes_regime.study.comparison import compare
     from bayes_regime.study.many import ManyForecasts, forecast_many
+    from bayes_regime.study.selection import select
     from bayes_regime.tvp.model import TVP
 
 __version__ = "0.2.0"
@@ -87,7 +88,8 @@ _HOMES = {
     "star.model": ["STAR"],
     "study.analysis": ["Analysis", "analyze"],
     "study.backtest": ["Backtest", "backtest"],
-    "study.comparison": ["compare", "select"],
+    "study.comparison": ["compare"],
+    "study.selection": ["select"],
     "study.many": ["ManyForecasts", "forecast_many"],
     "tvp.model": ["TVP"],
 }

@@ -136,8 +136,7 @@ def analyze(
     if not is_full(observations):
         return _short_study(observations, steps, brief)
     training, step = set_aside(observations)
-    y = observations.y
-    shift = None if y.min() < 0 else 0.0 if y.min() > 0 else float(y[y > 0].min())
+    shift = choices.positive_shift(observations.y)
     base = choices.groundwork(training, shift=shift, shrinks=method == "bayes")
     steps += [step, *base.steps, *choices.nonlinearity(training, base)]
     families = choices.candidates(base, shrinks=method == "bayes")

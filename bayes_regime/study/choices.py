@@ -82,6 +82,11 @@ def linear_baseline(observations: Observations) -> MSAR:
     return groundwork(observations, shift=None).linear
 
 
+def positive_shift(y: pd.Series) -> float | None:
+    """What lifts the series' zeros, so that it can be bent; None if it is ever negative."""
+    return None if y.min() < 0 else 0.0 if y.min() > 0 else float(y[y > 0].min())
+
+
 def groundwork(
     observations: Observations, *, shift: float | None, shrinks: bool = False
 ) -> Groundwork:

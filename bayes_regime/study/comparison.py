@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import reduce
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_regime.checks import listing, one_of
+from bayes_regime.checks import listing
 from bayes_regime.core.estimation import Settings
 from bayes_regime.core.problem import bind, pose
 from bayes_regime.core.solution import Solution, solve
@@ -21,36 +21,9 @@ from bayes_regime.results.fit import Fit, solution_of
 from bayes_regime.series.calendar import show_dates
 from bayes_regime.series.design import Design
 from bayes_regime.series.observations import Observations
-from bayes_regime.study.candidates import FAILURES, named_models, observe_for, reason
+from bayes_regime.study.candidates import FAILURES, reason
 
-Criterion = Literal["aic", "aicc", "bic"]
 _COLUMNS = ["nobs", "parameters", "loglik", "aic", "aicc", "bic"]
-
-
-def select(
-    models: Mapping[str, Model[Any]] | Iterable[Model[Any]],
-    y: Any,
-    exog: Any = None,
-    *,
-    criterion: Criterion = "aicc",
-    n_jobs: int | None = None,
-) -> pd.DataFrame:
-    """Fit each candidate by maximum likelihood on the dates that all of them score; best first.
-
-    Likelihoods are of ``y`` in its own units, so families and transforms can be mixed. A TVP's is
-    maximised over its diffuse start, which counts among its parameters. Columns:
-    ``nobs``, ``parameters``, ``loglik``, ``aic``, ``aicc``, ``bic``, the ``model`` itself, and a
-    ``note`` with its warnings. A candidate that fails or collapses comes last, with the reason.
-
-    >>> import bayes_regime as br
-    >>> y = br.datasets.load("us_gnp")["growth"]
-    >>> table = br.select([br.MSAR(regimes=1, order=p) for p in (1, 4)], y)
-    >>> table["nobs"].to_dict()
-    {'AR(1)': 131, 'AR(4)': 131}
-    """
-    one_of("criterion", criterion, ("aic", "aicc", "bic"))
-    candidates = named_models(models)
-    return rank(candidates, observe_for(candidates.values(), y, exog), criterion, n_jobs)
 
 
 def rank(
