@@ -9,6 +9,7 @@ import pytest
 import bayes_regime as br
 from benchmarks.common import report
 from tests import reference
+from tests.chain import test_breaks as breaks
 from tests.msar.test_reference import CASES, passengers
 from tests.samples import any_trouble, lynx
 from tests.setar.test_search import sunspots
@@ -55,6 +56,29 @@ def thesis(case, known):
     yield "state variance", known["thesis_state_var"], fit.params["state_sigma"][0] ** 2
 
 
+def dating(case, known):
+    table = br.stats.breaks(nile())
+    yield "sum of squares, five breaks", known["rss"][5], table.loc[5, "rss"]
+    yield "BIC, one break", known["bic"][1], table.loc[1, "bic"]
+
+
+def restricted(case, known):
+    model, y = breaks.RECORDED[case]
+    yield (
+        "log-likelihood at the recorded parameters",
+        known["loglik"],
+        breaks.at_recorded(case).loglik,
+    )
+    yield MAXIMUM, known["loglik"], model.fit(y(), method="mle").loglik
+
+
+def chib(case, known):
+    _, draws, weight = breaks.as_in_mcmcpack()
+    for name, values in draws.items():
+        for k, ours in enumerate(np.average(values, 0, weight)):
+            yield f"posterior mean of {name}[{k}]", known["posterior_mean"][name][k], ours
+
+
 CHECKS = dict.fromkeys(CASES, switching) | {
     "ms_sumatera_train_multistart": trains,
     "setar_lynx_22": threshold,
@@ -64,6 +88,10 @@ CHECKS = dict.fromkeys(CASES, switching) | {
     "tvp_kim_nelson_money": drifting,
     "tvp_coal_level": drifting,
     "tvp_coal_thesis": thesis,
+    "breaks_nile": dating,
+    "changepoint_nile_ml": restricted,
+    "fixed_zeros_real_rate": restricted,
+    "changepoint_nile_bayes": chib,
 }
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from bayes_regime.arrays import Array
 from bayes_regime.chain.estimate import Optimum
 from bayes_regime.chain.starts import Starts
-from bayes_regime.core.sample import Sample
 from bayes_regime.inference.optimizer import climb
 
 _STARTS, _EM_STEPS, _FINALISTS, _MOVES = 12, 3, 8, 4
@@ -43,15 +42,18 @@ def search(
     optima = _ranked(map(top, _distinct(starts, begun, most)))
     if extra < 2:
         return optima
-    for turn in range(_move_count(starts.sample, extra, kinds)):
+    for turn in range(_move_count(starts, kinds)):
         optima = _peaks(optima)
         parent = optima[min(starts.rng.geometric(0.3), len(optima)) - 1]
         optima.append(top(run(moves[turn % len(moves)](parent.theta), 1)))
     return _peaks(optima)[:most]
 
 
-def _move_count(sample: Sample, extra: int, kinds: int) -> int:
+def _move_count(starts: Starts, kinds: int) -> int:
     """Maxima multiply with the regimes, and with the kinds of parameter that switch."""
+    sample, extra = starts.sample, starts.regimes - 1
+    if starts.chain.breaks:  # each can be moved by itself, so they only add up
+        return 3 * _MOVES * extra * kinds
     wanted = _MOVES * 8 ** (min(extra, 3) - 1) * comb(kinds + 1, 2)
     return int(wanted * np.clip(_CHEAP / (sample.cells * len(sample.scored)), 0.1, 1))
 

@@ -22,7 +22,14 @@ def to_spec(model: Any) -> dict[str, Any]:
             name: {"distribution": prior.distribution, **prior.arguments}
             for name, prior in model.priors.items()
         }
-    return {name: value for name, value in spec.items() if value is not None}
+    return {name: _spelt(value) for name, value in spec.items() if value is not None}
+
+
+def _spelt(value: Any) -> Any:
+    """An open entry of an array is "nan", since JSON has no NaN and TOML no null."""
+    if isinstance(value, tuple):
+        return tuple(map(_spelt, value))
+    return "nan" if value is None else value
 
 
 def transform_spec(transform: Any) -> Any:

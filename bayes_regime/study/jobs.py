@@ -11,6 +11,8 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from bayes_regime.chain.fit import MarkovFit
+from bayes_regime.chain.options import chain_of
 from bayes_regime.checks import listing, one_of, seed_from
 from bayes_regime.core.family import family_of
 from bayes_regime.core.solution import announce
@@ -259,8 +261,13 @@ def _of_fit(fit: Fit) -> Outcome:
         files["fit_mle.nc"] = solution_of(fit).mle.as_fit().save
         files["cross_check.csv"] = _csv(check.rename_axis("parameter"))
     if isinstance(fit, RegimeFit) and fit.model.regimes > 1:
-        shown.append(f"Durations, with 90% intervals\n{table_text(fit.durations())}")
         files["regimes.csv"] = _csv(fit.regime_probabilities().add_prefix("regime_"))
+    if isinstance(fit, MarkovFit) and chain_of(fit.model).breaks:
+        dates = fit.break_dates()
+        shown.append(f"The first date of each new regime, with 90% intervals\n{table_text(dates)}")
+        files["breaks.csv"] = _csv(dates)
+    elif "regimes.csv" in files:
+        shown.append(f"Durations, with 90% intervals\n{table_text(fit.durations())}")
     figures = {"fit.png": _png(fit.plot), "residuals.png": _png(partial(fit.plot, "residuals"))}
     if isinstance(fit, JointFit) and fit.model.order:
         options: dict[str, Any] = {
