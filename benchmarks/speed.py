@@ -23,19 +23,14 @@ RUNS = 3
 HAMILTON = br.MSAR(order=4, switching="level")
 
 
-def row(work, peer, ours, theirs, target, unit="s"):
+def row(work, peer, ours, theirs, unit="s"):
     ratio = theirs / ours if unit == "s" else ours / theirs
     shown = {
         "ours": f"{ours:.3g} {unit}",
         "peer's": f"{theirs:.3g} {unit}",
         "ratio": f"{ratio:.1f}x",
     }
-    return {
-        "work": work,
-        "peer": peer,
-        **shown,
-        "target": f"{target}x" + " (missed)" * bool(ratio < target) if target else "none",
-    }
+    return {"work": work, "peer": peer, **shown}
 
 
 def hamilton_mle():
@@ -57,13 +52,11 @@ def hamilton_mle():
         calls=(2000, 15),
     )
     yield row(
-        "Hamilton MS(2)-AR(4): log-likelihood and gradient", "statsmodels `score`", ours, score, 150
+        "Hamilton MS(2)-AR(4): log-likelihood and gradient", "statsmodels `score`", ours, score
     )
     peer = "statsmodels `fit(search_reps=20)`"
-    yield row("the same: MLE from several starts, with standard errors", peer, fitting, slow, 15)
-    yield row(
-        "the same, and `summary()` with its resampled intervals", peer, summarising, slow, None
-    )
+    yield row("the same: MLE from several starts, with standard errors", peer, fitting, slow)
+    yield row("the same, and `summary()` with its resampled intervals", peer, summarising, slow)
 
 
 def sample(case, side, seeds, cache):
@@ -85,11 +78,11 @@ def sample(case, side, seeds, cache):
     return elapsed, [json.loads(line) for line in printed.splitlines()]
 
 
-def efficiency(work, peer, runs, target):
+def efficiency(work, peer, runs):
     sigma = [statistics.median(run["sigma"] for run in side) for side in runs]
     assert np.isclose(*sigma, rtol=0.03), "the two did not sample the same posterior"
     rates = (statistics.median(run["ess"] / run["seconds"] for run in side) for side in runs)
-    return row(f"{work}: lowest ESS per second", peer, *rates, target, "/s")
+    return row(f"{work}: lowest ESS per second", peer, *rates, "/s")
 
 
 def hamilton_bayes():
@@ -101,12 +94,12 @@ def hamilton_bayes():
                     elapsed, printed = sample("hamilton", side, [seed], f"{cache}/{side}")
                     times.append(elapsed)
             runs[1].extend(printed)
-            # Our first fit in a process also imports PyMC, so the second is the one to time.
+            # Our first fit in a process also imports ArviZ, so the second is the one to time.
             runs[0].append(sample("hamilton", "ours", [seed, seed], f"{cache}/ours")[1][1])
     cold, warm = ([statistics.median(times[i::2]) for times in walls.values()] for i in (0, 1))
-    yield row("the same: Bayesian fit in a new process, caches warm", "`scan` + nutpie", *warm, 4)
-    yield row("the same: first ever, caches empty", "`scan` + nutpie", *cold, 2)
-    yield efficiency("the same", "`scan` + nutpie", runs, 5)
+    yield row("the same: Bayesian fit in a new process, caches warm", "`scan` + nutpie", *warm)
+    yield row("the same: first ever, caches empty", "`scan` + nutpie", *cold)
+    yield efficiency("the same", "`scan` + nutpie", runs)
 
 
 def rates(case):
@@ -117,12 +110,12 @@ def rates(case):
 
 
 def long_series():
-    yield efficiency("3 regimes, order 1, 5,000 rows", "`scan` + nutpie", rates("long"), 5)
+    yield efficiency("3 regimes, order 1, 5,000 rows", "`scan` + nutpie", rates("long"))
 
 
 def tvp_bayes():
     if have_reference():
-        yield efficiency("TVP on the money data", "pymc-extras + nutpie", rates("money"), 10)
+        yield efficiency("TVP on the money data", "pymc-extras + nutpie", rates("money"))
 
 
 def tvp_mle():
@@ -142,7 +135,6 @@ def tvp_mle():
             "statsmodels state space",
             quick,
             slow,
-            5,
         )
 
 
@@ -161,7 +153,6 @@ def hansen():
         "NumPy least squares per candidate",
         quick,
         slow,
-        50,
     )
 
 

@@ -20,7 +20,7 @@ from bayes_regime.chain.transitions import (
 from bayes_regime.filters.markov import forward, look_back, move_weights, smooth
 from bayes_regime.filters.markov_logs import forward_in_logs
 from bayes_regime.inference.jit import keep_small, kernel, vector
-from bayes_regime.inference.vectormath import exp_in_place, sum_of, sum_of_logs
+from bayes_regime.inference.vectormath import sum_of, sum_of_logs
 
 
 @kernel
@@ -32,8 +32,7 @@ def _forward(
     p, plan = transitions(theta, chain), vector(chain, PLAN)
     share = start_of(chain, p)
     if not plan[HAS_ZEROS]:
-        exp_in_place(logs.reshape(-1))
-        weight = move_weights(logs, p)
+        weight = move_weights(logs, p, np.bool_(True))  # a plain True would be a type of its own
         filtered, relative = forward(weight, share)
         return p, share, weight, filtered, relative, False
     if plan[ENDS_BY] >= 0:

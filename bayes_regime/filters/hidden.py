@@ -37,7 +37,7 @@ def run(log_density: Array, transition: Array, initial: Array) -> Run:
     density, peak = _relative(log_density)
     if least < _SAFE or not math.isfinite(sum_of(peak)):
         return _run_in_logs(log_density, p, share)
-    weight = markov.move_weights(density, p)
+    weight = markov.move_weights(density, p, np.bool_(False))
     for move in range(len(weight)):
         weight[move, 0] = density[move // regimes, 0] * share[move // regimes]
     filtered, relative = markov.forward(weight, share)

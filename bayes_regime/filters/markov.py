@@ -6,10 +6,13 @@ costs K H, not H squared. For p > 0 the moves are the joint states (s_0, ..., s_
 """
 
 import numpy as np
+from numpy import uint64
 
 from bayes_regime.arrays import Array, Cube, Matrix, Vector
 from bayes_regime.inference.jit import keep_small, kernel
-from bayes_regime.inference.lanes import spans
+from bayes_regime.inference.lanes import exp, spans
+
+_ONE = uint64(1)  # an unsigned index needs no check of its sign
 
 
 @kernel
@@ -72,23 +75,27 @@ def add_start_flow(p: Cube, share: Vector, first: Vector, flow: Cube) -> None:
 
 
 @kernel
-def move_weights(density: Matrix, p: Cube) -> Array:
+def move_weights(density: Matrix, p: Cube, in_logs: bool) -> Array:
     """(move, t): the chance of each move, times the density that it leads to."""
     regimes, (states, rows) = len(p), density.shape
     histories = max(states // regimes, regimes)
     in_place = states == regimes * histories
     weight = density if in_place else np.empty((regimes * histories, rows))
-    for move in range(len(weight)):
-        i, j = move % histories // (histories // regimes), move // histories
-        state, varies, chance = move if in_place else j, p.shape[2] > 1, p[i, j, 0]
-        for t in spans(rows):
-            weight[move, t] = density[state, t] * (p[i, j, t] if varies else chance)
+    varies, alike = p.shape[2] > 1, histories // regimes
+    for pair in range(regimes * regimes):
+        j, i = divmod(pair, regimes)
+        chance = p[i, j, 0]
+        for move in range(pair * alike, (pair + 1) * alike):
+            state = move if in_place else j
+            for t in spans(rows):
+                value = exp(density[state, t]) if in_logs else density[state, t]
+                weight[move, t] = value * (p[i, j, t] if varies else chance)
     return weight
 
 
 @kernel
 def _ends(moves: int, regimes: int) -> tuple[Array, Array]:
-    """The history that each move leaves and enters; unsigned, so indexing needs no sign check."""
+    """The history that each move leaves and enters."""
     keep_small()
     leaves, enters = np.empty(moves, np.uint32), np.empty(moves, np.uint32)
     for move in range(moves):
@@ -131,13 +138,14 @@ def _forward_in_pairs(
 ) -> None:
     """With two regimes, histories 2g and 2g + 1 lead to g and g + H/2, and to no others."""
     histories, rows = filtered.shape
-    half, inverse = histories // 2, 1.0
+    half, inverse = uint64(histories // 2), 1.0
     for t in range(rows):
         total = 0.0
         for g in range(half):
-            a, b, later = now[2 * g] * inverse, now[2 * g + 1] * inverse, histories + 2 * g
-            low = weight[2 * g, t] * a + weight[2 * g + 1, t] * b
-            high = weight[later, t] * a + weight[later + 1, t] * b
+            even, odd, later = g + g, g + g + _ONE, half + half
+            a, b = now[even] * inverse, now[odd] * inverse
+            low = weight[even, t] * a + weight[odd, t] * b
+            high = weight[later + even, t] * a + weight[later + odd, t] * b
             filtered[g, t] = new[g] = low
             filtered[half + g, t] = new[half + g] = high
             total += low + high
@@ -152,12 +160,14 @@ def _forward_in_pairs(
 def look_back(weight: Matrix, share: Vector, filtered: Matrix) -> None:
     """Turn ``weight`` into P(move_t | the history that it enters, rows to t)."""
     regimes, (histories, rows) = len(share), filtered.shape
-    spacing = histories // regimes
+    start, source = np.zeros(histories), -1
+    for k in range(regimes):
+        start[k * (histories // regimes)] = share[k]
     for history in range(histories):
         first = history * regimes
         for move in range(first, first + regimes):
-            source = move % histories
-            weight[move, 0] *= 0.0 if source % spacing else share[source // spacing]
+            source = source + 1 if source + 1 < histories else 0
+            weight[move, 0] *= start[source]
             for t in spans(rows - 1):
                 weight[move, t + 1] *= filtered[source, t]
         for t in spans(rows):
@@ -182,7 +192,7 @@ def smooth(back: Matrix, filtered: Matrix) -> None:
         _smooth_in_pairs(back, now, before)
         return
     for step in range(rows):
-        t = np.uint64(rows - 1 - step)
+        t = uint64(rows - 1 - step)
         for move in range(moves):
             mass = back[move, t] * now[enters[move]]
             back[move, t] = mass
@@ -195,15 +205,17 @@ def smooth(back: Matrix, filtered: Matrix) -> None:
 def _smooth_in_pairs(back: Matrix, now: Vector, before: Vector) -> None:
     """`_forward_in_pairs`, backwards."""
     keep_small()
-    histories, rows = len(now), back.shape[1]
-    half = histories // 2
+    half, rows = uint64(len(now) // 2), back.shape[1]
     for step in range(rows):
-        t = np.uint64(rows - 1 - step)
+        t = uint64(rows - 1 - step)
         for g in range(half):
+            even, odd, later = g + g, g + g + _ONE, half + half
             low, high = now[g], now[half + g]
-            for source in 2 * g, 2 * g + 1:
-                down, up = back[source, t] * low, back[histories + source, t] * high
-                back[source, t], back[histories + source, t], before[source] = down, up, down + up
+            back[even, t] = a = back[even, t] * low
+            back[odd, t] = b = back[odd, t] * low
+            back[later + even, t] = c = back[later + even, t] * high
+            back[later + odd, t] = d = back[later + odd, t] * high
+            before[even], before[odd] = a + c, b + d
         now, before = before, now
 
 
@@ -218,7 +230,7 @@ def smooth_weighted(back: Array, filtered: Array, weight: Array) -> None:
     leaves, enters = _ends(moves, moves // histories)
     now, before, later = np.empty(histories), np.zeros(histories), 0.0
     for step in range(rows):
-        t = np.uint64(rows - 1 - step)
+        t = uint64(rows - 1 - step)
         for history in range(histories):
             now[history] = before[history] + (weight[t] - later) * filtered[history, t]
             before[history] = 0.0

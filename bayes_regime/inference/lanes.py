@@ -11,8 +11,10 @@ Unused lanes read as zero and are not written.
 
 import math
 import operator
+from functools import reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -189,6 +191,17 @@ def across(typing: Any, lanes: Any) -> Any:
     return types.float64(LANES), code
 
 
+def _economised() -> list[float]:
+    """exp's Taylor series with its last Chebyshev terms dropped; highest power first."""
+    taylor = np.polynomial.Polynomial([1 / math.factorial(power) for power in range(14)])
+    waves = taylor.convert([-math.log(2) / 2, math.log(2) / 2], np.polynomial.Chebyshev)
+    terms = waves.cutdeg(9).convert(kind=np.polynomial.Polynomial).coef
+    return [*terms[:0:-1].tolist(), 1.0]
+
+
+_EXP_TERMS = _economised()
+
+
 @intrinsic
 def exp(typing: Any, lanes: Any) -> Any:
     """Of numbers at or below zero, to 13 digits: 2**n * exp(r), with |r| <= log(2) / 2.
@@ -205,9 +218,7 @@ def exp(typing: Any, lanes: Any) -> Any:
         rounder = 1.5 * 2**52 + 1023  # the sum is whole, and its last bits are 2**n's exponent
         rounded = fused(x, 1 / math.log(2), rounder)
         r = fused(builder.fsub(rounded, _DOUBLES([rounder] * _WIDTH)), -math.log(2), x)
-        series: Any = 1 / math.factorial(12)
-        for power in range(11, -1, -1):
-            series = fused(series, r, 1 / math.factorial(power))
+        series = reduce(lambda series, term: fused(series, r, term), _EXP_TERMS)
         scale = builder.shl(builder.bitcast(rounded, _LONGS), _LONGS([52] * _WIDTH))
         return builder.fmul(series, builder.bitcast(scale, _DOUBLES))
 
