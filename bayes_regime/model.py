@@ -11,12 +11,13 @@ import pandas as pd
 from bayes_regime.arrays import Seed, as_draws
 from bayes_regime.checks import number, one_of, seed_from
 from bayes_regime.core import building, estimation, simulation
-from bayes_regime.core.family import Family
+from bayes_regime.core.family import Family, title
 from bayes_regime.core.options import Options
 from bayes_regime.core.problem import Problem, pose
 from bayes_regime.core.record import Record
 from bayes_regime.core.solution import Solution, examined, solve
 from bayes_regime.inference.guest import warning_filters_kept
+from bayes_regime.inference.waiting import doing
 from bayes_regime.limits import MAX_DRAWS, MAX_ROWS, whole_number
 from bayes_regime.results.fit import Fit
 from bayes_regime.results.idata import prior_predictive
@@ -105,7 +106,7 @@ class Model(Options, Generic[F]):
         )
         whole_number("draws x chains", settings.draws * settings.chains, 1, MAX_DRAWS)
         # Not as a decorator, whose frame would take the blame for the fit's warnings.
-        with warning_filters_kept():
+        with warning_filters_kept(), doing(f"Fitting {title(self)}", aloud=settings.progressbar):
             solution = solve(self._pose(y, exog), settings, seed_from(random_seed), initvals)
         return solution.as_fit(aloud=True)
 

@@ -93,7 +93,6 @@ def whole_jobs():
         yield (
             f"{family}, 20,000 rows: Bayesian fit, forecast and fitted values",
             f"{elapsed:.0f} s, {peak:.2f} GB",
-            "2 GB",
         )
 
     starts = {
@@ -107,15 +106,15 @@ def whole_jobs():
         ],
     }
     for work, arguments in starts.items():
-        yield work, f"{median_seconds(lambda a=arguments: command(*a)):.2f} s", "about 1 s"
+        yield work, f"{median_seconds(lambda a=arguments: command(*a)):.2f} s"
 
     season = np.resize(np.sin(np.arange(12) * np.pi / 6), 300)
     y = monthly(simulated("MSAR", 300) + season)
-    for method, target in (("bayes", 60), ("mle", 15)):
+    for method in ("bayes", "mle"):
         elapsed = median_seconds(
             lambda m=method: br.analyze(y, method=m, random_seed=1, progressbar=False), 3
         )
-        yield f'`analyze`, 300 monthly rows, `method="{method}"`', f"{elapsed:.1f} s", f"{target} s"
+        yield f'`analyze`, 300 monthly rows, `method="{method}"`', f"{elapsed:.1f} s"
 
     data, done = monthly(pd.DataFrame({i: simulated("MSAR", 200, i) for i in range(1000)})), []
     elapsed = seconds(
@@ -124,7 +123,6 @@ def whole_jobs():
     yield (
         "`forecast_many`, 1,000 series of 200 rows, `MSAR()` by MLE",
         f"{elapsed:.0f} s, {len(done[0].failures)} failed",
-        "120 s",
     )
 
 
@@ -133,5 +131,5 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         long_fit(sys.argv[1])
     else:
-        report("jobs", pd.DataFrame(whole_jobs(), columns=["work", "measured", "target"]))
+        report("jobs", pd.DataFrame(whole_jobs(), columns=["work", "measured"]))
         report("growth", list(growth()))

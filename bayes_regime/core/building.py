@@ -18,16 +18,20 @@ from bayes_regime.errors import InputError
 from bayes_regime.inference import compat
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.link import Link
+from bayes_regime.inference.log_prior import check_prior
 from bayes_regime.inference.space import Space
+from bayes_regime.inference.waiting import doing
 from bayes_regime.series.calendar import plain_dates
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
+@doing("Building the PyMC model")
 def pymc_model(problem: Problem) -> pm.Model:
     """The model for users."""
     check_priors(problem)
+    compat.arviz()  # before PyMC imports it
     from bayes_regime.inference.open_model import open_model
 
     estimator, dates = problem.estimator, plain_dates(problem.design.dates[problem.sample.scored])
@@ -39,20 +43,18 @@ def pymc_model(problem: Problem) -> pm.Model:
 def fast_model(problem: Problem) -> pm.Model:
     """The same density in the smallest graph."""
     check_priors(problem)
+    compat.arviz()  # before PyMC imports it
     from bayes_regime.inference import graph
 
     return graph.fast_model(Link(problem.parameters.sampled), problem.likelihood)
 
 
 def check_priors(problem: Problem) -> None:
-    compat.arviz()  # before PyMC imports it
     for name in problem.model.priors or {}:
         one_of("a key of priors", name, [p.name for p in problem.parameters.with_priors])
     for parameter in problem.parameters.with_priors:
         if not parameter.default:
-            from bayes_regime.inference import graph
-
-            graph.check_prior(parameter)
+            check_prior(parameter)
 
 
 @dataclass(frozen=True, eq=False)

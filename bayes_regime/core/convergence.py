@@ -60,7 +60,8 @@ def sampler_trouble(table: pd.DataFrame, record: Record) -> list[RegimeWarning]:
     divergent = int(np.sum(record.sample_stats.get("diverging", 0)))
     if divergent:
         messages.append(
-            f"There were {divergent} divergences in {record.size:,} draws, so part of the "
-            "posterior may be missed. Raise target_accept (try 0.99), or use firmer priors."
+            f"Sampling met {divergent} divergence{'s' * (divergent > 1)} in {record.size:,} draws, "
+            "so part of the posterior may be missed. Raise target_accept (try 0.99), or use firmer "
+            "priors."
         )
     return [ConvergenceWarning(message) for message in messages]

@@ -13,12 +13,14 @@ from bayes_regime.arrays import Array, Draws, as_draws, count, thin
 from bayes_regime.core import convergence, doubts
 from bayes_regime.core.criteria import information_criteria
 from bayes_regime.core.estimation import Settings, estimate, usual_settings
+from bayes_regime.core.family import title
 from bayes_regime.core.onestep import OneStep
 from bayes_regime.core.prepare import open_powers
 from bayes_regime.core.problem import Problem, bend, bind
 from bayes_regime.core.record import Record
 from bayes_regime.errors import EmptyRegimeWarning, RegimeWarning
 from bayes_regime.inference.parallel import muted
+from bayes_regime.inference.waiting import doing
 from bayes_regime.series.observations import Observations
 
 
@@ -58,7 +60,8 @@ class Solution:
     def draws(self) -> Draws:
         if self.record.draws is not None:
             return self.record.draws
-        return self.training.estimator.estimate.draw(self.record.size, self.record.rng("draws"))
+        with doing("Drawing from around the estimate"):
+            return self.training.estimator.estimate.draw(self.record.size, self.record.rng("draws"))
 
     @property
     def central(self) -> Draws:
@@ -81,7 +84,8 @@ class Solution:
         """The mean over the `central` draws of a result that has one row for each."""
         draws = draws or self.central
         sums = (result(chunk).sum(axis=0) for chunk in self.problem.sample.chunks(draws))
-        return reduce(np.add, sums) / count(draws)
+        with doing("Running the filter under each draw"):
+            return reduce(np.add, sums) / count(draws)
 
     def average(self, formula: Callable[[OneStep], Array], draws: Draws | None = None) -> Array:
         return self.mean_of(lambda chunk: formula(self.problem.process.one_step(chunk)), draws)
@@ -148,9 +152,11 @@ class Solution:
 def solve(
     problem: Problem, settings: Settings, seed: int, initvals: Mapping[str, Any] | None = None
 ) -> Solution:
-    trouble = problem.require_estimable(settings.method)
-    record, more = estimate(problem, settings, seed, initvals)
-    return examined(problem, record, [*trouble, *more])
+    how = "Sampling the posterior" if settings.method == "bayes" else "Maximising the likelihood"
+    with doing(f"{how} of {title(problem.model)}"):
+        trouble = problem.require_estimable(settings.method)
+        record, more = estimate(problem, settings, seed, initvals)
+        return examined(problem, record, [*trouble, *more])
 
 
 def examined(problem: Problem, record: Record, known: Iterable[RegimeWarning]) -> Solution:

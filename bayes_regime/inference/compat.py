@@ -13,6 +13,7 @@ from packaging.specifiers import SpecifierSet
 
 from bayes_regime.arrays import Array
 from bayes_regime.inference.guest import warning_filters_kept
+from bayes_regime.inference.waiting import doing
 
 # The releases whose private parts we have tested; pyproject.toml asks for the same.
 NUTPIE_TESTED = ">=0.16.8,<=0.16.11"
@@ -27,7 +28,8 @@ _NUTPIE_UNUSED = {
 
 @cache
 def arviz() -> Any:
-    with warning_filters_kept():  # ArviZ 0.23 advertises ArviZ 1 on import
+    with warning_filters_kept(), doing("Importing ArviZ"):
+        # ArviZ 0.23 advertises ArviZ 1 on import.
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import arviz
     return arviz

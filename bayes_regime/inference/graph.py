@@ -21,12 +21,10 @@ from bayes_regime.inference.guest import pytensor_turn, warning_filters_kept
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.link import Group, Link
 from bayes_regime.inference.op import LogLikelihood
-from bayes_regime.inference.parameter import Parameter
+from bayes_regime.inference.parameter import RANGES, Parameter
 
 # NumPy as it stands: nothing is compiled.
 _INTERPRETED = Mode(linker="py", optimizer=None)  # type: ignore[arg-type]
-_SCALE = 0.0, np.inf, "above zero, such as HalfNormal"
-_RANGES = {"positive": _SCALE, "nonnegative": _SCALE, "correlation": (-1.0, 1.0, "within -1 to 1")}
 _accepted: set[Hashable] = set()  # a check costs several MLEs, and every refit would repeat it
 
 
@@ -100,8 +98,8 @@ def check_prior(parameter: Parameter) -> None:
         "sigma",
     }:
         raise InputError(f"{given} must be given by mu, and one of sigma and tau.")
-    if parameter.support in _RANGES:
-        low, high, need = _RANGES[parameter.support]
+    if parameter.support in RANGES:
+        low, high, need = RANGES[parameter.support]
         if (possible & ((points < low) | (points > high))).any():
             raise InputError(f"{given} allows values that it cannot take. Use one that is {need}.")
     _accepted.add(key)

@@ -1,13 +1,45 @@
-"""The prior's log density at draws of the named parameters."""
+"""Priors' log densities, and their checks. PyMC is imported only for an unusual prior."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_regime.arrays import Array, Draws
-from bayes_regime.inference import graph
-from bayes_regime.inference.parameter import Parameter
+from bayes_regime.inference import compat
+from bayes_regime.inference.parameter import RANGES, Parameter
 from bayes_regime.inference.space import LOCATION_SCALE, Space
+from bayes_regime.inference.usual_priors import Terms, terms_of
 from bayes_regime.inference.vectormath import LOG_2PI
+
+
+def _usual(parameter: Parameter) -> Terms | None:
+    if parameter.support == "simplex" or parameter.sums_to_zero or not parameter.size:
+        return None
+    return terms_of(parameter.prior.distribution, parameter.arguments(), parameter.size)
+
+
+def _by_pymc() -> Any:
+    compat.arviz()  # before PyMC imports it
+    from bayes_regime.inference import graph
+
+    return graph
+
+
+def check_prior(parameter: Parameter) -> None:
+    """Refuse a prior that is not a distribution within the parameter's range."""
+    terms, (low, high, _) = _usual(parameter), RANGES.get(parameter.support, (-np.inf, np.inf, ""))
+    ends = terms and terms.to_values(np.array([[-np.inf], [np.inf]]))
+    if ends is None or ends.min() < low or ends.max() > high:
+        _by_pymc().check_prior(parameter)
+
+
+def prior_density(parameter: Parameter) -> Callable[[Array], Array]:
+    """The log density of values (row, entry)."""
+    if (terms := _usual(parameter)) is None:
+        return _by_pymc().log_density(parameter)
+    return lambda values: terms.log_density(values - parameter.floor)
 
 
 def log_prior(space: Space, draws: Draws) -> dict[str, Array]:
@@ -25,7 +57,7 @@ def log_prior(space: Space, draws: Draws) -> dict[str, Array]:
         if p.prior.distribution in LOCATION_SCALE:
             terms = -(raw[:, at] ** 2 + LOG_2PI) / 2 - np.log(scales[at])
         else:
-            terms = graph.log_density(p)(raw[:, at] + p.floor)
+            terms = prior_density(p)(raw[:, at] + p.floor)
         if p.sums_to_zero:
             found[p.name] = terms.sum(axis=1)
         else:  # not by `expand`, whose zeros would turn an infinite term into NaN

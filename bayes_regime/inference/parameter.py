@@ -14,6 +14,8 @@ from bayes_regime.errors import InputError
 from bayes_regime.inference.priors import Prior, frozen_numbers
 
 Support = Literal["real", "positive", "nonnegative", "correlation", "simplex", "split"]
+_SCALE = 0.0, np.inf, "above zero, such as HalfNormal"
+RANGES = {"positive": _SCALE, "nonnegative": _SCALE, "correlation": (-1.0, 1.0, "within -1 to 1")}
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from typing import Any
 
 import joblib
 import numpy as np
+from rich.console import Console
 
 from bayes_regime.arrays import Array
 from bayes_regime.errors import InputError
@@ -12,6 +13,7 @@ from bayes_regime.inference.density import EXPAND, Density, c_function, direct_d
 from bayes_regime.inference.guest import warning_filters_kept
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.link import Link
+from bayes_regime.inference.waiting import under_a_bar
 
 _STATISTICS = {  # nutpie's names, and ArviZ's
     "diverging": "diverging",
@@ -92,10 +94,13 @@ def sample(
 def _by_nutpie(compiled: Any, **options: Any) -> tuple[Array, dict[str, Array]]:
     import nutpie
 
+    console = Console(stderr=True)
     # Blocking, nutpie would answer Ctrl-C with half a posterior.
     run: Any = nutpie.sample(compiled, save_warmup=False, blocking=False, **options)
     try:
-        trace = run.wait()
+        # Its bar shows in a terminal and in a notebook.
+        with under_a_bar(options["progress_bar"] and (console.is_terminal or console.is_jupyter)):
+            trace = run.wait()
     except KeyboardInterrupt:
         run.cancel()
         raise

@@ -20,6 +20,7 @@ from bayes_regime.core.simulation import require_room
 from bayes_regime.core.solution import Solution
 from bayes_regime.errors import DomainWarning, InputError, RegimeWarning
 from bayes_regime.inference import compat
+from bayes_regime.inference.waiting import doing
 from bayes_regime.results import display, idata
 from bayes_regime.series import transform as tr
 from bayes_regime.series.calendar import plain_dates
@@ -138,6 +139,7 @@ class _Futures(NamedTuple):
     warnings: tuple[RegimeWarning, ...]
 
 
+@doing("Simulating the forecast")
 def _simulate(solution: Solution, rows: Rows, size: int, shocks: str, seed: Any) -> _Futures:
     problem, params, rng = solution.problem, solution.record.params, Chance(seed)
     if one_of("shocks", shocks, ("model", "resampled")) == "resampled":

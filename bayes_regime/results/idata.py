@@ -15,6 +15,8 @@ from bayes_regime.core.simulation import replicate, require_room
 from bayes_regime.core.solution import Solution
 from bayes_regime.inference import compat
 from bayes_regime.inference.link import Link
+from bayes_regime.inference.log_prior import log_prior, prior_density
+from bayes_regime.inference.waiting import doing
 from bayes_regime.series.calendar import plain_dates
 
 
@@ -49,19 +51,17 @@ def basic_groups(solution: Solution) -> dict[str, xr.Dataset]:
 
 
 def prior_groups(solution: Solution) -> dict[str, xr.Dataset]:
-    """``log_prior``, for a posterior. It needs PyMC, so it is computed on demand and not saved."""
+    """``log_prior``, for a posterior. It may need PyMC, so it is made on demand and not saved."""
     if solution.record.method != "bayes":
         return {}
     compat.arviz()  # before PyMC imports it
-    from bayes_regime.inference.graph import log_density
-    from bayes_regime.inference.log_prior import log_prior
 
     parameters = solution.training.parameters
     draws = parameters.unnamed(solution.draws)
     terms = log_prior(parameters.prior, draws)
     # A search is uniform by default, and a constant has no bearing on sensitivity.
     searched = [p for p in parameters.searched if not (p.default or p.given)]
-    terms |= {p.name: log_density(p)(draws[p.name]) for p in searched}
+    terms |= {p.name: prior_density(p)(draws[p.name]) for p in searched}
     variables = {}
     coords: dict[str, list[Any]] = {}
     for p in (p for p in parameters.with_priors if p.name in terms):
@@ -72,6 +72,7 @@ def prior_groups(solution: Solution) -> dict[str, xr.Dataset]:
     return {"log_prior": _dataset(variables, coords)}
 
 
+@doing("Scoring each row under each draw")
 def pointwise_groups(solution: Solution) -> dict[str, xr.Dataset]:
     """One step ahead, in the units of y; and `prior_groups`."""
     problem, record = solution.problem, solution.record
@@ -92,6 +93,7 @@ def pointwise_groups(solution: Solution) -> dict[str, xr.Dataset]:
     }
 
 
+@doing("Drawing series from the prior")
 def prior_predictive(problem: Problem, size: int, seed: int) -> Any:
     design, space, rng = problem.design, problem.parameters.sampled, Chance(seed)
     require_room(size, len(design.z))

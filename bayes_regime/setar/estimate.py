@@ -13,6 +13,7 @@ from bayes_regime.core.onestep import log_density
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.trigger import trigger_of
 from bayes_regime.errors import InputError, RegimeWarning
+from bayes_regime.inference.log_prior import prior_density
 from bayes_regime.inference.optimizer import Estimate
 from bayes_regime.setar import mle
 from bayes_regime.setar.jumps import jump
@@ -57,11 +58,9 @@ class SETAREstimator(Estimator[SETAROptions]):
         return self.parameters.sampled.pack(params | {"sigma": sigma})[None]
 
     def mix(self, theta: Array, rng: Chance) -> Array:
-        from bayes_regime.inference import graph
-
         if not self.options.switching_sigma:
             return theta
-        log_prior = graph.log_density(self.parameters.prior["sigma"])
+        log_prior = prior_density(self.parameters.prior["sigma"])
         return jump(likelihood(self.options, self.sample), theta, log_prior, rng)
 
     def complete(self, draws: Draws, rng: Chance, *, prior: bool = False) -> Draws:

@@ -13,6 +13,7 @@ from scipy import special
 
 from bayes_regime.arrays import Array, choose
 from bayes_regime.core.sample import Sample
+from bayes_regime.inference.log_prior import prior_density
 from bayes_regime.inference.space import LOCATION_SCALE, Space
 from bayes_regime.star.likelihood import by_delay, delay_chances
 from bayes_regime.star.mesh import Mesh
@@ -90,10 +91,8 @@ def _meshes(height: Callable[[int, Array], Array], values: Array, seen: Array) -
 
 def _log_prior(space: Space) -> Callable[[Array], Array]:
     """For rows of theta, up to a constant."""
-    from bayes_regime.inference import graph
-
     others = [p for p in space.free if p.prior.distribution not in LOCATION_SCALE]
-    densities = [graph.log_density(p) for p in others]
+    densities = [prior_density(p) for p in others]
 
     def total(theta: Array) -> Array:
         raw = space.to_raw(theta)

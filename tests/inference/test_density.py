@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_regime as br
 from bayes_regime.core.problem import pose
-from bayes_regime.inference import compat, density
+from bayes_regime.inference import compat, density, log_prior, usual_priors
 from bayes_regime.inference.link import Link
 from bayes_regime.series.observations import observe
 from tests.oracles import finite_differences
@@ -40,7 +40,7 @@ def parts(name, prior):
 
 
 def test_every_family_is_tried():
-    assert {prior.distribution for _, prior in USUAL} | {"Normal"} == set(density._FAMILIES)
+    assert {prior.distribution for _, prior in USUAL} | {"Normal"} == set(usual_priors._FAMILIES)
 
 
 @pytest.mark.parametrize(("name", "prior"), USUAL, ids=str)
@@ -62,9 +62,33 @@ def test_the_direct_density_is_pymcs(name, prior):
 @pytest.mark.parametrize("mu", [-30.0, -9.0, 0.5, 40.0])
 def test_a_truncated_normal_far_from_its_range(mu):
     """Against SciPy: PyMC's own constant has only seven digits there."""
-    terms = density._FAMILIES["TruncatedNormal"](mu=mu, sigma=0.7, lower=-1.0, upper=2.0)
+    terms = usual_priors._FAMILIES["TruncatedNormal"](mu=mu, sigma=0.7, lower=-1.0, upper=2.0)
     expected = stats.truncnorm.logpdf(0, (-1 - mu) / 0.7, (2 - mu) / 0.7, mu, 0.7)
     assert terms.constant - np.log(3) - (mu / 0.7) ** 2 / 2 == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(("name", "prior"), USUAL, ids=str)
+def test_the_density_of_values_is_pymcs(name, prior):
+    parameter = parts(name, prior)[0].space[name]
+    values = np.c_[[-5.0, -0.3, 0.2, 0.9, 7.0]] * [1, 1.05]
+    expected = graph.log_density(parameter)(values)
+    np.testing.assert_allclose(log_prior.prior_density(parameter)(values), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        br.Prior("Gamma", alpha=-0.5, beta=1),
+        br.Prior("Uniform", lower=2, upper=1),
+        br.Prior("Uniform", lower=-1, upper=1),
+        br.Prior("StudentT", nu=3),
+        br.Prior("TruncatedNormal", mu=1, sigma=1, lower=3, upper=2),
+    ],
+    ids=str,
+)
+def test_a_usual_family_is_no_way_round_the_checks(prior):
+    with pytest.raises(br.InputError, match="sigma"):
+        br.MSAR(priors={"sigma": prior}).fit(gnp())
 
 
 def test_any_other_prior_is_sampled_through_its_graph():
