@@ -10,12 +10,13 @@ from bayes_regime.arrays import Array, Draws
 from bayes_regime.inference import compat
 from bayes_regime.inference.parameter import RANGES, Parameter
 from bayes_regime.inference.space import LOCATION_SCALE, Space
-from bayes_regime.inference.usual_priors import Terms, terms_of
+from bayes_regime.inference.usual_priors import FAMILIES, Terms, terms_of
 from bayes_regime.inference.vectormath import LOG_2PI
 
 
 def _usual(parameter: Parameter) -> Terms | None:
-    if parameter.support == "simplex" or parameter.sums_to_zero or not parameter.size:
+    plain = parameter.size and parameter.support != "simplex" and not parameter.sums_to_zero
+    if not plain or parameter.prior.distribution not in FAMILIES:
         return None
     return terms_of(parameter.prior.distribution, parameter.arguments(), parameter.size)
 

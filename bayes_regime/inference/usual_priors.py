@@ -83,7 +83,7 @@ def _truncated(lower: Any, upper: Any, mu: Any = 0.0, sigma: Any = 1.0) -> Terms
 
 
 # By PyMC's names, of distributions and of their arguments.
-_FAMILIES: dict[str, Callable[..., Terms]] = {
+FAMILIES: dict[str, Callable[..., Terms]] = {
     "Normal": _normal,
     "StudentT": _student,
     "Cauchy": lambda alpha, beta: _student(1.0, alpha, beta),
@@ -108,7 +108,7 @@ def terms_of(family: str, arguments: Mapping[str, Array], size: int) -> Terms | 
         return None
     try:
         with np.errstate(all="ignore"):
-            terms = Terms(*(np.full(size, term, float) for term in _FAMILIES[family](**arguments)))
+            terms = Terms(*(np.full(size, term, float) for term in FAMILIES[family](**arguments)))
     except (KeyError, TypeError):
         return None
     return terms if np.isfinite(terms.constant).all() and (terms.width > 0).all() else None

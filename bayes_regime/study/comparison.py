@@ -44,7 +44,7 @@ def rank(
     if problems:
         dates = _shared(p.design.dates[p.sample.compared] for p in problems.values())
         tasks = [(p.model, replace(p.design, shared_dates=dates)) for p in problems.values()]
-        scores = run_all(_score, tasks, n_jobs=n_jobs, label="Candidates", progressbar=False)
+        scores = run_all(_score, tasks, n_jobs=n_jobs, label="Candidates", progressbar=None)
         rows |= zip(problems, scores, strict=True)
     table = pd.DataFrame([rows[name] for name in models], list(models), [*_COLUMNS, "note"])
     if table["loglik"].isna().all():

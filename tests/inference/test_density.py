@@ -40,7 +40,7 @@ def parts(name, prior):
 
 
 def test_every_family_is_tried():
-    assert {prior.distribution for _, prior in USUAL} | {"Normal"} == set(usual_priors._FAMILIES)
+    assert {prior.distribution for _, prior in USUAL} | {"Normal"} == set(usual_priors.FAMILIES)
 
 
 @pytest.mark.parametrize(("name", "prior"), USUAL, ids=str)
@@ -62,7 +62,7 @@ def test_the_direct_density_is_pymcs(name, prior):
 @pytest.mark.parametrize("mu", [-30.0, -9.0, 0.5, 40.0])
 def test_a_truncated_normal_far_from_its_range(mu):
     """Against SciPy: PyMC's own constant has only seven digits there."""
-    terms = usual_priors._FAMILIES["TruncatedNormal"](mu=mu, sigma=0.7, lower=-1.0, upper=2.0)
+    terms = usual_priors.FAMILIES["TruncatedNormal"](mu=mu, sigma=0.7, lower=-1.0, upper=2.0)
     expected = stats.truncnorm.logpdf(0, (-1 - mu) / 0.7, (2 - mu) / 0.7, mu, 0.7)
     assert terms.constant - np.log(3) - (mu / 0.7) ** 2 / 2 == pytest.approx(expected, abs=1e-9)
 
