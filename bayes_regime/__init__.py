@@ -25,14 +25,17 @@ if TYPE_CHECKING:
     from bayes_regime.io import read_series, read_table
     from bayes_regime.model import Model
     from bayes_regime.msar.model import MSAR
+    from bayes_regime.msvar.model import MSVAR
     from bayes_regime.results.fit import Fit
     from bayes_regime.results.forecast import Forecast
+    from bayes_regime.results.joint_forecast import JointForecast
     from bayes_regime.series.transform import Transform
     from bayes_regime.setar.model import SETAR
     from bayes_regime.star.model import STAR
     from bayes_regime.study.analysis import Analysis, analyze
     from bayes_regime.study.backtest import Backtest, backtest
     from bayes_regime.study.comparison import compare
+    from bayes_regime.study.joint_backtest import JointBacktest
     from bayes_regime.study.many import ManyForecasts, forecast_many
     from bayes_regime.study.selection import select
     from bayes_regime.tvp.model import TVP
@@ -41,6 +44,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "MSAR",
+    "MSVAR",
     "SETAR",
     "STAR",
     "TVP",
@@ -55,6 +59,8 @@ __all__ = [
     "Forecast",
     "IdentificationWarning",
     "InputError",
+    "JointBacktest",
+    "JointForecast",
     "ManyForecasts",
     "Model",
     "OutlierWarning",
@@ -82,6 +88,9 @@ _HOMES = {
     "families": ["load"],
     "inference.priors": ["Prior"],
     "msar.model": ["MSAR"],
+    "msvar.model": ["MSVAR"],
+    "results.joint_forecast": ["JointForecast"],
+    "study.joint_backtest": ["JointBacktest"],
     "io": ["read_series", "read_table"],
     "series.transform": ["Transform"],
     "setar.model": ["SETAR"],

@@ -217,7 +217,7 @@ def _source(context: typer.Context, base: Any) -> Any:
     from bayes_regime.study.source import READING
 
     given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
-    chosen = {name: given[name] for name in ("start", "end") if name in given}
+    chosen: dict[str, Any] = {name: given[name] for name in ("start", "end") if name in given}
     if names := tuple(given.get("column", ())):
         chosen |= (
             {"column": None, "columns": names} if names[1:] else {"column": names[0], "columns": ()}

@@ -3,6 +3,7 @@
 import os
 
 from bayes_regime.msar.model import MSAR
+from bayes_regime.msvar.model import MSVAR
 from bayes_regime.results import storage
 from bayes_regime.results.fit import Fit
 from bayes_regime.setar.model import SETAR
@@ -11,6 +12,7 @@ from bayes_regime.tvp.model import TVP
 
 FAMILIES: dict[str, type] = {
     "MSAR": MSAR,
+    "MSVAR": MSVAR,
     "SETAR": SETAR,
     "STAR": STAR,
     "TVP": TVP,

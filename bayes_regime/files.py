@@ -108,8 +108,9 @@ def inert(cell: Any) -> Any:
 
 def as_csv(table: Any, index: bool = True) -> str:
     if index:
-        counted = table.index.dtype.kind in "iu"
-        table = table.rename_axis(table.index.name or ("row" if counted else "date"))
+        counted = table.index.get_level_values(-1).dtype.kind in "iu"
+        names = [name or ("row" if counted else "date") for name in table.index.names]
+        table = table.rename_axis(names)
         table = table.reset_index(allow_duplicates=True)
     table = table.apply(lambda column: column.map(inert) if column.dtype.kind == "O" else column)
     return str(table.rename(columns=inert).to_csv(index=False, lineterminator="\n"))

@@ -12,6 +12,7 @@ import bayes_regime as br
 from tests.samples import BRIEF, any_trouble, switching
 
 Y = 30 + switching(132)[0].rename("$ale$ <b>")
+OTHER = 50 + switching(131, seed=1)[0] + Y.iloc[:131] / 2  # a second series, a month behind
 EXOG = pd.DataFrame(
     np.random.default_rng(1).normal(size=(140, 2)),
     pd.date_range("1800-01-01", periods=140, freq="MS"),
@@ -21,6 +22,9 @@ MODELS = {
     "msar": br.MSAR(order=2),
     "msar rich": br.MSAR(
         form="intercept", switching=("level", "ar", "beta"), errors="student", transition_exog="z"
+    ),
+    "msvar": br.MSVAR(
+        errors="student", switching=("ar", "beta", "covariance"), transition_exog="z"
     ),
     "setar": br.SETAR(order=(2, 1)),
     "setar rich": br.SETAR(regimes=3, delay=2, trim=0.25, switching_sigma=True),
@@ -62,6 +66,7 @@ def results(fit):
 def test_no_pairing_fails_late(name, option, method, tmp_path):
     needs = {"intercept": True} if name == "tvp trend" else {}
     model, y = replace(MODELS[name], **OPTIONS[option] | needs), Y.mask(Y.index == Y.index[50])
+    y = y.to_frame().assign(other=OTHER) if name == "msvar" else y
     before = y.copy(), EXOG.copy()
     with any_trouble():
         fit = model.fit(y.iloc[:120], EXOG, method=method, **BRIEF)
@@ -83,7 +88,8 @@ def test_no_pairing_fails_late(name, option, method, tmp_path):
             rtol=0,
         )
         assert updated.summary().equals(fit.summary())
-        assert updated.forecast(2, shocks="resampled").summary().index[0] == EXOG.index[132]
+        ahead = updated.forecast(2, shocks="resampled").summary()
+        assert ahead.index.get_level_values(-1)[0] == EXOG.index[132]
 
         assert fit.diagnostics()["p_value"].iloc[:6].between(0, 1).all()
         assert np.isfinite(fit.impulse_response(2, shocks=[1]).to_numpy()).all()
@@ -98,12 +104,13 @@ def test_no_pairing_fails_late(name, option, method, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "model", [br.MSAR(regimes=1), MODELS["msar"], MODELS["setar"], MODELS["tvp"]]
+    "model", [br.MSAR(regimes=1), MODELS["msar"], MODELS["setar"], MODELS["tvp"], br.MSVAR()]
 )
 @pytest.mark.parametrize("method", ["mle", "bayes"])
 def test_figures_draw_with_labelled_axes_and_text_stays_text(model, method):
     with any_trouble():
-        fit = model.fit(Y.to_period(), method=method, **BRIEF)
+        y = Y.to_frame().assign(other=OTHER) if isinstance(model, br.MSVAR) else Y
+        fit = model.fit(y.to_period(), method=method, **BRIEF)
         figures = [fit.plot(), fit.forecast(4).plot()]
     if method == "mle":
         figures += [fit.plot("residuals"), fit.plot("check"), fit.plot_impulse_response(3)]

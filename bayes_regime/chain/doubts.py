@@ -65,7 +65,7 @@ def _indistinct(
     sharpness = smoothed.var(axis=0).sum() / (1 - (smoothed.mean(axis=0) ** 2).sum())
     convincing = lasting and sharpness > (0.15 if method == "bayes" else 0.5)
     if not convincing and (gain := slight_gain(1)) is not None:
-        why = f"they raise the log-likelihood by only {gain:.1f} over a linear AR"
+        why = f"they raise the log-likelihood by only {gain:.1f} over one regime"
         remedy = "Use regimes=1, or run linearity_test."
     elif sharpness < 0.08:
         why = "their probabilities are much the same on every date"

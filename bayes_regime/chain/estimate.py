@@ -87,7 +87,7 @@ class ChainEstimator(Estimator[Opts]):
         theta = self._sorted(best.theta)
         if best is self.optima[0] and np.array_equal(theta, best.theta):
             return self._unsorted
-        return self._finish(theta, best.history)
+        return self.finished(theta, best.history)
 
     def starts(self) -> Array:
         space = self.parameters.space
@@ -97,9 +97,9 @@ class ChainEstimator(Estimator[Opts]):
 
     @cached_property
     def _unsorted(self) -> Estimate:
-        return self._finish(*self.optima[0][:2])
+        return self.finished(*self.optima[0][:2])
 
-    def _finish(self, theta: Array, history: list[tuple[str, float]]) -> Estimate:
+    def finished(self, theta: Array, history: list[tuple[str, float]]) -> Estimate:
         return finish(self.parameters.space, self.likelihood, theta, history)
 
     def _inside(self, params: Params) -> Array:
@@ -165,7 +165,7 @@ class ChainEstimator(Estimator[Opts]):
         order = labels.nearest_order(space, params, target, self.chain.symmetries)
         if (order == np.arange(len(order))).all():
             return params, errors
-        estimate = self._finish(space.pack(labels.permute(space, params, order)), [("", -np.inf)])
+        estimate = self.finished(space.pack(labels.permute(space, params, order)), [("", -np.inf)])
         return estimate.params, estimate.standard_errors()
 
     def notes(self, method: str) -> tuple[str, ...]:

@@ -46,18 +46,26 @@ def choose_key(estimate: Estimate, order_by: str, never: Collection[str] = ()) -
     """The level, unless it is unclear and another parameter is clearly better."""
     theta, root = estimate.theta, estimate.theta_root
 
-    def separation(key: Key) -> float:
-        gaps = np.diff(key.weights[np.argsort(key.weights @ theta)], axis=0)
-        errors = np.linalg.norm(gaps @ root, axis=1)
-        return float(
-            np.min(gaps @ theta / np.maximum(errors, 1e-12 * np.abs(gaps @ theta) + 1e-300))
-        )
+    def clarity(key: Key) -> float:
+        return separation(key.weights @ theta, key.weights @ root)
 
     keys = [key for key in _keys(estimate.space) if key.parameter not in never]
     keys = [key for key in keys if order_by in ("auto", key.parameter)]
-    best = max(keys, key=separation)
-    level = max((key for key in keys if key.parameter == "level"), key=separation, default=best)
-    return level if separation(level) >= min(_CLEAR, separation(best) / 2) else best
+    best = max(keys, key=clarity)
+    level = max((key for key in keys if key.parameter == "level"), key=clarity, default=best)
+    return level if will_do(clarity(level), clarity(best)) else best
+
+
+def separation(values: Array, root: Array) -> float:
+    """In standard errors, between the nearest regimes. ``root`` is that of their covariance."""
+    order = np.argsort(values)
+    gaps, errors = np.diff(values[order]), np.linalg.norm(np.diff(root[order], axis=0), axis=1)
+    return float(np.min(gaps / np.maximum(errors, 1e-12 * gaps + 1e-300)))
+
+
+def will_do(usual: float, rival: float) -> bool:
+    """Whether to keep the more natural of two keys, given the `separation` of each."""
+    return usual >= min(_CLEAR, rival / 2)
 
 
 def _keys(space: Space) -> Iterator[Key]:
@@ -68,7 +76,7 @@ def _keys(space: Space) -> Iterator[Key]:
         rows = identity[space.slices[p.name]].reshape(p.shape[0], -1, space.size)
         for (target, source), centring in space.centring.items():
             if target == p.name:
-                rows[:, 0, space.slices[source]] += centring
+                rows[..., space.slices[source]] += centring.reshape(*rows.shape[:2], -1)
         cells = itertools.product(*list(p.coords.values())[1:])
         columns = [f"[{', '.join(map(str, cell))}]" if cell else "" for cell in cells]
         yield from (Key(p.name + column, rows[:, j]) for j, column in enumerate(columns))

@@ -16,6 +16,7 @@ from bayes_regime.inference.jit import Likelihood
 from bayes_regime.inference.space import Space
 from bayes_regime.stats.segments import best_cuts
 
+_FAR = 5.0  # in median steps from one row to the next
 _LABELLINGS = 24  # tried for each guess, where the chain does not treat its regimes alike
 _PLACES = 250  # at which a guess may cut the rows; EM then finds the very row
 
@@ -206,6 +207,22 @@ class Starts(ABC):
         for lag in range(1, max(self.sample.memory, 1) + 1):
             moves = (moves[:, None] * np.roll(chance, lag, axis=1)).reshape(-1, chance.shape[1])
         return self.maximized(moves)
+
+
+def clusters(z: Array, cuts: int) -> Array | None:
+    """Regimes cut at the widest gaps between values, if any is far wider than a usual step.
+
+    Splits by rank mix levels that lie far apart, unless they happen to have the right shares.
+    """
+    ordered = np.sort(z)
+    gaps = np.diff(ordered)
+    wide = gaps > _FAR * np.median(np.abs(np.diff(z)))
+    if not wide.any():
+        return None
+    # Among wide gaps, one that parts many rows comes before one that parts a wild value.
+    parted = np.minimum(np.arange(1, len(z)), np.arange(len(z) - 1, 0, -1))
+    chosen = np.lexsort((gaps, wide * parted))[-cuts:]
+    return np.searchsorted(np.sort(ordered[chosen]), z)
 
 
 def tamed(columns: Array) -> Array:

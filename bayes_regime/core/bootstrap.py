@@ -53,9 +53,12 @@ def linearity_table(
 
 def warn_of_a_wild_value(problem: Problem) -> None:
     """No replicate has one, so the test rejects. More than a few may be a regime."""
-    wild = wild_rows(problem.sample.linear.residuals())
+    design = problem.design
+    whole = problem.sample.scored & np.isfinite(design.apart(design.z)).all(axis=0)
+    each = map(wild_rows, design.apart(problem.sample.linear.residuals()))
+    wild = list(dict.fromkeys(row for rows in each for row in rows))
     if 0 < len(wild) <= 3:
-        date = show_dates(problem.design.dates[problem.sample.scored][wild[:1]])
+        date = show_dates(design.dates[whole][wild[:1]])
         message = (
             f"The wild value at {date} can pass for a regime, so a small p-value may be due to it "
             "alone. Test again with it corrected or set to NaN."

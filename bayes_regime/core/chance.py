@@ -36,7 +36,7 @@ class Resampled(Chance):
         weights = 0.5 ** (np.arange(len(residuals))[::-1] / max(len(residuals) / 4, 24))
         self._weights = weights / weights.sum()
         # Left off centre, the shocks would add a drift that the model does not have.
-        centre, each = 0.0, (weights * np.ones_like(residuals.T)).T
+        centre, each = np.zeros(residuals.shape[1:]), (weights * np.ones_like(residuals.T)).T
         for _ in range(20):
             centre = np.average(residuals, 0, each * errors.trust(residuals - centre))
         self._pool = residuals - centre

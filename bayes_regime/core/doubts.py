@@ -77,7 +77,7 @@ def on_floor(problem: Problem, params: Params) -> list[RegimeWarning]:
 
 
 def too_many_regimes(regimes: int, gain: float) -> IdentificationWarning:
-    fewer = f"{regimes - 1} regimes" if regimes > 2 else "a linear AR"
+    fewer = f"{regimes - 1} regimes" if regimes > 2 else "one regime"
     return IdentificationWarning(
         f"The data do not support {regimes} regimes: they raise the log-likelihood by only "
         f"{max(gain, 0):.1f} over {fewer}. Do not interpret them. Use fewer, or run linearity_test."

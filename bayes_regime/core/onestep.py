@@ -29,7 +29,7 @@ class OneStep:
         return cls(weight[:, None], location[:, None], scale[:, None], density, errors)
 
     def mean(self) -> Array:
-        return np.einsum("dct,dct->dt", self.weight, self.location)
+        return np.einsum("dct...,dct...->dt...", self.weight, self.location)
 
     def sd(self) -> Array:
         own = self.errors.variance(self.scale) * self.scale**2

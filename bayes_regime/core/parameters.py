@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Parameters:
         *,
         heavy_tails: bool = False,
         **others: Any,
-    ) -> "Parameters":
+    ) -> Self:
         """Default priors discount wild values. The optimiser does only if the errors can."""
         robust = space_for(sample.linear.tamed)
         alike = heavy_tails or sample.linear.tamed is sample.linear

@@ -88,7 +88,7 @@ class SeriesRV(SymbolicRandomVariable):
         ]
         inner = [x.type() for x in inputs]
         draw = _Hosted(series.draw, "theta(entry), seed(word), given(one), values(row) -> (row)")
-        drawn = draw(_theta(series.space, inner[3:]), *inner[:2], series.values.ravel())
+        drawn: Any = draw(_theta(series.space, inner[3:]), *inner[:2], series.values.ravel())
         drawn = drawn.reshape(series.values.shape) if series.columns else drawn
         op = cls(inputs=inner, outputs=[drawn], ndim_supp=drawn.ndim, name="series")
         op.series = series

@@ -160,7 +160,9 @@ class Space:
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         for p, at in self._constrained:
             lower[at], upper[at] = (-4.0, 4.0) if p.support == "correlation" else (-30.0, 12.0)
-            if np.isfinite(p.ceiling):
+            if np.isfinite(p.ceiling) and p.support == "correlation":
+                lower[at], upper[at] = -np.arctanh(p.ceiling), np.arctanh(p.ceiling)
+            elif np.isfinite(p.ceiling):
                 upper[at] = np.log((p.ceiling - p.floor) / p.unit)
         return lower, upper
 

@@ -9,7 +9,7 @@ from bayes_regime.arrays import Array, lagged
 from bayes_regime.chain.estimate import Optimum
 from bayes_regime.chain.filter import Pass
 from bayes_regime.chain.search import search
-from bayes_regime.chain.starts import Starts, tamed
+from bayes_regime.chain.starts import Starts, clusters, tamed
 from bayes_regime.core.sample import Sample
 from bayes_regime.msar.em import EM
 from bayes_regime.msar.emission import residuals
@@ -18,7 +18,6 @@ from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions
 from bayes_regime.msar.parameters import switching
 
-_FAR = 5.0  # in median steps from one row to the next
 _NARROW = 0.3  # a scale, as a share of the others
 
 
@@ -58,7 +57,7 @@ class MSARStarts(Starts):
 
     def sure_guesses(self) -> Iterator[Array]:
         z = self.sample.linear.z
-        if "level" in self.switching and (guess := _clusters(z, self.regimes - 1)) is not None:
+        if "level" in self.switching and (guess := clusters(z, self.regimes - 1)) is not None:
             yield guess
 
 
@@ -74,22 +73,6 @@ def _signals(sample: Sample, switches: dict[str, int]) -> list[Array]:
         "beta": list(linear.standardized(regressors[:, :3]).T * e),
     }
     return [s for name, some in signals.items() if name in switches for s in some]
-
-
-def _clusters(z: Array, cuts: int) -> Array | None:
-    """Regimes cut at the widest gaps between values, if any is far wider than a usual step.
-
-    Splits by rank mix levels that lie far apart, unless they happen to have the right shares.
-    """
-    ordered = np.sort(z)
-    gaps = np.diff(ordered)
-    wide = gaps > _FAR * np.median(np.abs(np.diff(z)))
-    if not wide.any():
-        return None
-    # Among wide gaps, one that parts many rows comes before one that parts a wild value.
-    parted = np.minimum(np.arange(1, len(z)), np.arange(len(z) - 1, 0, -1))
-    chosen = np.lexsort((gaps, wide * parted))[-cuts:]
-    return np.searchsorted(np.sort(ordered[chosen]), z)
 
 
 def _merit(em: EM, own_coefficients: int, theta: Array, loglik: float) -> float:

@@ -1,28 +1,19 @@
 """The MSAR model."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import pandas as pd
-
-from bayes_regime.arrays import Seed
 from bayes_regime.chain.fit import MarkovFit
-from bayes_regime.checks import seed_from
-from bayes_regime.core.bootstrap import linearity_table
+from bayes_regime.chain.model import MarkovModel
 from bayes_regime.core.family import Family
-from bayes_regime.core.problem import pose
-from bayes_regime.model import Model
-from bayes_regime.msar import linearity
 from bayes_regime.msar.estimate import MSAREstimator
 from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions, title
 from bayes_regime.msar.parameters import parameters, sample_of
 from bayes_regime.msar.process import MSARProcess, MSARRegimes
-from bayes_regime.series.observations import observe
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class MSAR(MSAROptions, Model[MarkovFit]):
+class MSAR(MSAROptions, MarkovModel[MarkovFit]):
     """Markov-switching autoregression: the regime S_t is a hidden Markov chain.
 
     With ``m_t(k) = level_k + beta_k' x_t + season_t``, the two forms are::
@@ -77,26 +68,3 @@ class MSAR(MSAROptions, Model[MarkovFit]):
         fit=MarkovFit,
         drivers=lambda options: options.transition_exog,
     )
-
-    def linearity_test(
-        self,
-        y: Any,
-        exog: Any = None,
-        *,
-        n_boot: int = 199,
-        n_jobs: int | None = None,
-        random_seed: Seed = None,
-        progressbar: bool = True,
-    ) -> pd.DataFrame:
-        """Likelihood ratios against fewer regimes, with p-values by parametric bootstrap.
-
-        The row is ``"1v2"``; three regimes add ``"1v3"`` and ``"2v3"``. Columns are ``statistic``
-        and ``p_value``. Every replicate repeats the whole search for both maxima.
-
-        >>> import bayes_regime as br
-        >>> y = br.datasets.load("nile")["flow"]
-        >>> br.MSAR(order=0).linearity_test(y, n_boot=19, random_seed=1)["p_value"].tolist()
-        [0.05]
-        """
-        options = n_boot, seed_from(random_seed), n_jobs, progressbar
-        return linearity_table(pose(self, observe(y, exog)), linearity.test, *options)

@@ -28,8 +28,9 @@ def describe(solution: Solution, table: pd.DataFrame, loglik: float) -> list[Sec
     ]
     if training is not problem:
         heading.append(f"Estimated on the rows up to {show_date(training.design.dates[-1])}")
-    if symbol(problem.sample) == "z":
-        heading.append(f"z is {design.name} after: {design.transform}")
+    for own in (own for own in design.each if str(own.transform) != "none"):
+        z = f"z({own.name})" if design.series else "z"
+        heading.append(f"{z} is {own.name} after: {own.transform}")
     equation = [line for text in problem.process.equation(record.params) for line in wrapped(text)]
     notes = [*design.observations.notes, *record.notes]
     if record.method == "mle":

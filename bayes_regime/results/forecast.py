@@ -182,7 +182,7 @@ def forecasts(solution: Solution, rows: Rows, size: int, shocks: str, seed: int)
     _, y, outside, draws, probabilities, on_start = futures = _simulate(
         solution, rows, size, shocks, seed
     )
-    wild, left = _runs_away(solution, futures), np.array(design.apart(outside.any(axis=1)))
+    wild, left = _runs_away(solution, futures), np.array(design.apart(outside)).any(axis=2)
     regimes = None
     if probabilities:
         regimes = pd.DataFrame(sum(probabilities), rows.dates).rename_axis(columns="regime")

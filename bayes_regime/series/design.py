@@ -165,7 +165,8 @@ class Design:
 
     def with_values(self, z: Array) -> "Design":
         """The same rows and gaps, with another transformed series."""
-        y = pd.Series(np.where(np.isnan(self.z), np.nan, z), self.dates)
+        z = np.where(np.isnan(self.z), np.nan, z)
+        y = pd.DataFrame(z, self.dates, self.series) if self.series else pd.Series(z, self.dates)
         ordinals = self.observations.ordinals[self.offset :]
         drivers = _columns(self.observations.exog, ordinals, self.driver_names)
         known = np.hstack([self.rows.regressors, drivers])  # already differenced

@@ -92,12 +92,12 @@ class VectorDesign(Design):
 
     @cached_property
     def each(self) -> tuple[Design, ...]:
-        shared = {field.name: getattr(self, field.name) for field in fields(Design)}
+        plain = Design(**{field.name: getattr(self, field.name) for field in fields(Design)})
         designs = []
         for own, transform in zip(self.observations.each, self._transforms, strict=True):
             spare = self.offset - sum(tr.difference_lags(transform))
             own = replace(own, y=own.y.iloc[spare:], ordinals=own.ordinals[spare:])
-            designs.append(Design(**shared | {"observations": own, "transform": transform}))
+            designs.append(replace(plain, observations=own, transform=transform))
         return tuple(designs)
 
     def apart(self, values: Array) -> list[Array]:

@@ -103,10 +103,11 @@ def exponent(transform: Transform) -> float:
 
 
 def require_positive(transform: Transform, y: pd.Series) -> None:
+    name = y.name or "the series"
     bad = y.to_numpy() + transform.shift <= 0
     if bad.any() and (transform.boxcox is not None or transform.power not in (None, 1)):
         raise InputError(
-            f"The transform ({transform}) needs positive values, but the series is zero or "
+            f"The transform ({transform}) needs positive values, but {name} is zero or "
             f"negative at {show_dates(y.index[bad])}. Give a shift above {0 - y.min():g}, "
             "or drop boxcox and power."
         )

@@ -71,7 +71,7 @@ def one_data_set(name, seed):
         for level in LEVELS:
             low, high = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0)
             inside = ((low <= world.futures) & (world.futures <= high)).mean(axis=0)
-            coverage |= {(how, step, level): inside[step - 1] for step in STEPS}
+            coverage |= {(how, step, level): inside[step - 1].mean() for step in STEPS}
     return {"ranks": ranks, "coverage": coverage}
 
 
@@ -105,7 +105,8 @@ def check_ranks(axes, name, ranks):
             label=quantity,
         )
     axes.set(title=name, xlabel="rank, as a fraction", ylabel="ECDF minus uniform")
-    axes.legend(fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    if len(counts) <= 20:
+        axes.legend(fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return [
         quantity for quantity, count in counts.items() if ((count < low) | (count > high)).any()
     ]

@@ -16,8 +16,8 @@ from scipy.signal import lfilter
 
 import bayes_regime as br
 from bayes_regime import stats
+from bayes_regime.chain import linearity as markov
 from bayes_regime.core.problem import pose
-from bayes_regime.msar import linearity as markov
 from bayes_regime.series.observations import observe
 from bayes_regime.setar import linearity as threshold
 from benchmarks.calibration.cases import with_cases

@@ -1,4 +1,4 @@
-"""The likelihood ratio of MSAR against fewer regimes, by parametric bootstrap.
+"""The likelihood ratio of a Markov-switching model against fewer regimes, by parametric bootstrap.
 
 Under the null the transition probabilities are not identified, so chi-square does not hold.
 """
