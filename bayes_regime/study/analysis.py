@@ -18,6 +18,7 @@ from bayes_regime.core.solution import announce, solve
 from bayes_regime.errors import InputError
 from bayes_regime.files import write_text
 from bayes_regime.inference.parallel import run_all
+from bayes_regime.inference.waiting import doing
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.model import Model
 from bayes_regime.results import display
@@ -41,6 +42,8 @@ from bayes_regime.study.brief import (
 from bayes_regime.study.candidates import FAILURES, reason
 from bayes_regime.study.choices import Step
 from bayes_regime.study.comparison import compare, rank
+from bayes_regime.study.noise import with_noise
+from bayes_regime.study.pointed import pointed_to
 from bayes_regime.study.trends import structural_candidates
 from bayes_regime.tvp.options import is_structural
 
@@ -116,11 +119,12 @@ def analyze(
 
     The last fifth of the rows is set aside. On the rest it chooses the transform and the
     seasonality, tests for nonlinearity, and picks a linear AR, an MSAR, a SETAR and a TVP by AICc.
-    Those finalists are backtested on the rows set aside, beside the mixture of trend models that
-    `forecast_many` calls ``"auto"``, then fitted on all the rows. The forecast pools that mixture
-    with the finalists that are not clearly worse. From 7 to 29 values the mixture forecasts alone,
-    and the answer says what could not be checked. ``exog`` must run through the horizon. A count,
-    or a volume that touches zero, is never forecast below zero.
+    Where tests point to them, it also tries a STAR, breaks, and a TVP with stochastic volatility or
+    heavy tails. The finalists are backtested on the rows set aside, beside the mixture of trend
+    models that `forecast_many` calls ``"auto"``, then fitted on all the rows. The forecast pools
+    that mixture with the finalists that are not clearly worse. From 7 to 29 values the mixture
+    forecasts alone, and the answer says what could not be checked. ``exog`` must run through the
+    horizon. A count, or a volume that touches zero, is never forecast below zero.
 
     >>> import bayes_regime as br
     >>> study = br.analyze(br.datasets.load("nile")["flow"], horizon=3, method="mle", random_seed=1)
@@ -132,7 +136,12 @@ def analyze(
     horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
     method = one_of("method", method, ("bayes", "mle"))
     brief = Brief(horizon, method, seed_from(random_seed), "resampled", n_jobs, progressbar)
-    observations, steps = studied(observe(y, exog), brief)
+    with doing("Testing the series, and choosing and fitting its models", aloud=progressbar):
+        return _study(observe(y, exog), brief)
+
+
+def _study(observations: Observations, brief: Brief) -> Analysis:
+    (observations, steps), method = studied(observations, brief), brief.method
     if not is_full(observations):
         return _short_study(observations, steps, brief)
     training, step = set_aside(observations)
@@ -141,9 +150,11 @@ def analyze(
     steps += [step, *base.steps, *choices.nonlinearity(training, base)]
     families = choices.candidates(base, shrinks=method == "bayes")
     families["TVP"] |= _trends(training, base.linear.transform)
+    families["TVP"], noise = with_noise(families["TVP"], training, base)
+    families |= pointed_to(training, base)
     finalists, selection, picks = _finalists(families, training, "aicc", brief)
     linear, why = choices.linear_finalist(base, method)
-    steps += [Step(LINEAR, title(linear), why), *picks]
+    steps += [noise, Step(LINEAR, title(linear), why), *picks]
     weights = None
     if choices.possible_seasons(observations) and not choices.possible_seasons(training):
         why = (
@@ -302,7 +313,7 @@ def _conclude(
         why = "The series is a count or a volume, so paths that would go negative are set to zero."
         steps.append(Step("Lower bound", "zero", why))
     answer = verdict.answer(observations.y, forecast, fits, shares, test, steps)
-    announce(forecast.warnings, stacklevel=4)
+    announce(forecast.warnings, stacklevel=5)
     table = pd.DataFrame(steps, columns=list(Step._fields))
     return Analysis(forecast, fits, comparison, table, selection, test, answer, observations, brief)
 

@@ -15,6 +15,7 @@ from bayes_regime.study.auto import AUTO
 from bayes_regime.study.brief import FULL_STUDY
 from bayes_regime.study.candidates import named_models, observe_for
 from bayes_regime.study.comparison import rank
+from bayes_regime.study.noise import with_noise
 from bayes_regime.study.pointed import pointed_to
 
 Criterion = Literal["aic", "aicc", "bic"]
@@ -60,5 +61,6 @@ def _proposed(observations: Observations) -> dict[str, Model[Any]]:
         )
     base = choices.groundwork(observations, shift=choices.positive_shift(observations.y))
     families = choices.candidates(base, shrinks=False) | pointed_to(observations, base)
+    families["TVP"] = with_noise(families["TVP"], observations, base)[0]
     others = {name: model for models in families.values() for name, model in models.items()}
     return {title(base.linear): base.linear} | others

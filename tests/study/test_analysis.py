@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import bayes_regime as br
+from bayes_regime.series.observations import observe
+from bayes_regime.study import choices
+from bayes_regime.study.noise import with_noise
 from tests.samples import any_trouble, autoregression, monthly, threshold
 from tests.test_cli import command
 
@@ -110,3 +113,19 @@ def test_a_bayesian_study_with_a_regressor_and_a_gap():
     assert study.comparison["elpd"].notna().sum() == len(study.fits) == 4
     assert "conditional" in " ".join(study.answer)
     assert study.forecast.quantile(0.5).between(5e5, 3e6).all()
+
+
+def noise_tried(y):
+    observations = observe(y)
+    base = choices.groundwork(observations, shift=None)
+    models, step = with_noise({"TVP": br.TVP(constant="intercept")}, observations, base)
+    return {(model.volatility, model.errors) for model in models.values()}, step.decision
+
+
+def test_changing_variance_and_heavy_tails_each_bring_their_candidate():
+    rng, plain = np.random.default_rng(0), ("constant", "normal")
+    calmed = rng.uniform(-1, 1, 300) * np.repeat([2.0, 1.0], 150)
+    assert noise_tried(calmed) == ({plain, ("stochastic", "normal")}, "changing variance")
+    assert noise_tried(rng.standard_t(3, 300)) == ({plain, ("constant", "student")}, "heavy tails")
+    # Two tests at 1% each: three false alarms in 30 would have a chance of 2%.
+    assert sum(noise_tried(rng.normal(size=60))[0] != {plain} for _ in range(30)) < 3
