@@ -44,8 +44,23 @@ def of_regimes(
     return [] if gain is None else [too_many_regimes(options.regimes, gain)]
 
 
+def of_modes(elsewhere: float, breaks: bool) -> RegimeWarning:
+    """``elsewhere`` is the share of the posterior that lies far from its largest mode."""
+    why = (
+        "A break has rival dates: see break_probabilities(). There may be more breaks than this."
+        if breaks
+        else "The chain does not settle which regime is which: give priors that tell them apart."
+    )
+    message = (
+        f"The posterior has separate modes, with about {elsewhere:.0%} away from the largest, so a "
+        f"parameter's mean may lie between them. {why}"
+    )
+    return IdentificationWarning(message)
+
+
 def _thin(regimes: ChainRegimes, own: int, smoothed: Array, names: list[Any]) -> Iterator[str]:
     dates = regimes.sample.design.dates[regimes.sample.scored]
+    kind = "lasting" if regimes.process.walk.chain.breaks else "recurring"
     few = min(max(own + 4, len(dates) / 40), 10, len(dates) / 8)
     for k, chance in zip(names, smoothed.T, strict=True):
         if chance.sum() < few and chance.max() <= 0.4:
@@ -54,7 +69,7 @@ def _thin(regimes: ChainRegimes, own: int, smoothed: Array, names: list[Any]) ->
             yield (
                 f"Regime {k} has collapsed onto about {chance.sum():.0f} of {len(dates)} rows "
                 f"({show_dates(dates[chance > 0.2])}), so it describes outliers and not a "
-                "recurring state. Try errors='student', or mark those rows as gaps with NaN."
+                f"{kind} state. Try errors='student', or mark those rows as gaps with NaN."
             )
 
 

@@ -17,6 +17,8 @@ from bayes_regime.core.family import Estimator, Opts
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.jit import Likelihood
+from bayes_regime.inference.leaps import Modes, rival_modes
+from bayes_regime.inference.link import Link
 from bayes_regime.inference.optimizer import Estimate, finish
 from bayes_regime.series.design import Design
 
@@ -112,6 +114,16 @@ class ChainEstimator(Estimator[Opts]):
         raw[at] /= max(1, np.abs(raw[at]).max(initial=0) / 4)
         return space.from_raw(raw)
 
+    def mix(self, theta: Array, rng: Chance) -> Array:
+        return self._modes.leap(theta, rng) if self._modes else theta
+
+    @cached_property
+    def _modes(self) -> Modes | None:
+        """A restricted chain's: rival dates for a break, or labellings that fit nearly as well."""
+        if self.chain.exchangeable:
+            return None
+        return rival_modes(Link(self.parameters.sampled), self.likelihood, self.starts())
+
     # Labels
 
     @property
@@ -194,9 +206,16 @@ class ChainEstimator(Estimator[Opts]):
             return []
         collapsed = bool(self.parameters.collapsed(params).any())
         own = sum(self.switching.values())
-        return doubts.of_regimes(
+        if method == "bayes" and self._modes and self._modes.elsewhere >= 0.05:
+            rivals = [doubts.of_modes(self._modes.elsewhere, self.chain.breaks)]
+        else:
+            rivals = []
+        if rivals and not self.chain.breaks:  # swapped labels would pass for indistinct regimes
+            return rivals
+        found = doubts.of_regimes(
             self.regimes, method, params, draws, own, collapsed, self._slight_gain
         )
+        return found or rivals
 
     def _slight_gain(self, regimes: int) -> float | None:
         """The gain in log-likelihood over so many regimes, if under 2 for each parameter added."""

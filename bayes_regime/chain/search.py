@@ -40,13 +40,12 @@ def search(
     most = effort * _FINALISTS * max(extra, 1)
     begun = _ranked(map(run, starts.fresh(effort * _STARTS * min(extra, 3) ** 2)))
     optima = _ranked(map(top, _distinct(starts, begun, most)))
-    if extra < 2:
-        return optima
-    for turn in range(_move_count(starts, kinds)):
+    for turn in range(_move_count(starts, kinds) if extra > 1 else 0):
         optima = _peaks(optima)
         parent = optima[min(starts.rng.geometric(0.3), len(optima)) - 1]
         optima.append(top(run(moves[turn % len(moves)](parent.theta), 1)))
-    return _peaks(optima)[:most]
+    optima += [top(run(theta)) for theta in starts.relabelled(_ranked(optima)[0].theta)]
+    return _peaks(optima)[:most] if extra > 1 else _ranked(optima)
 
 
 def _move_count(starts: Starts, kinds: int) -> int:

@@ -150,6 +150,12 @@ class Starts(ABC):
         cuts[:size] = self.rng.integers(1, self.rows) + np.r_[0, self.rng.integers(2, 20)][:size]
         return self._labelled(self._certain(self._eras(cuts)[self.nearest]), 0.1 / self.rows)[0]
 
+    def relabelled(self, theta: Array) -> list[Array]:
+        """The same regimes in other places of the chain, which may suit them better."""
+        if self.chain.exchangeable or self.chain.breaks:
+            return []
+        return self._labelled(self._chance(theta), 0.1 / self.rows)[:6]
+
     def _chance(self, theta: Array) -> Array:
         moves = self.filtered(theta).smoothed()
         return moves.reshape(self.regimes, -1, moves.shape[1]).sum(axis=1)
