@@ -81,7 +81,7 @@ def _merit(em: EM, own_coefficients: int, theta: Array, loglik: float) -> float:
     With switching scales the likelihood has a spike wherever that happens. Those are no estimates.
     Nor is a narrow regime of scattered rows that happen to line up, which a third regime is free
     to seek, and finds in any series. That pays no more than chance could give it, so a real one
-    still wins.
+    still wins. Coefficients that all regimes share can bend to such rows too.
     """
     sigma = em.space["sigma"]
     scales = theta[em.space.slices["sigma"]]
@@ -94,6 +94,8 @@ def _merit(em: EM, own_coefficients: int, theta: Array, loglik: float) -> float:
     rows, handful = flow.sum(axis=1), 2 * own_coefficients + 4
     gain = rows * np.log(np.maximum(min(sigma.unit, scales.max()) / scales, 1))
     narrow = scales < _NARROW * np.exp(np.average(np.log(scales), weights=rows))
-    scattered = narrow & (flow.diagonal() < np.maximum(handful, rows / 2)) & (sigma.size > 2)
-    luck = (own_coefficients + 2) * np.log(rows.sum())
-    return loglik - float(np.where(rows < handful, gain, scattered * np.minimum(gain, luck)).sum())
+    scattered = narrow & (flow.diagonal() < np.maximum(handful, rows / 2))
+    shared = em.coef.shape[1] + em.lags - own_coefficients
+    exact = rows < handful + 2 * shared * (narrow & (flow.diagonal() < rows / 2))
+    luck = (own_coefficients + 2) * np.log(rows.sum()) * (sigma.size > 2)
+    return loglik - float(np.where(exact, gain, scattered * np.minimum(gain, luck)).sum())
