@@ -1,13 +1,22 @@
 """Break dates and restricted chains, against other programs and against known truths."""
 
+import json
+import tomllib
+
 import numpy as np
 import pytest
+import tomli_w
 from numpy import nan
-from scipy import stats
+from scipy import special, stats
 
 import bayes_regime as br
+from bayes_regime.core.spec import from_spec, to_spec
+from bayes_regime.families import FAMILIES
+from bayes_regime.series.observations import observe
+from bayes_regime.study.choices import Groundwork
+from bayes_regime.study.pointed import pointed_to
 from tests import reference
-from tests.samples import QUIET, any_trouble, kinds, monthly
+from tests.samples import QUIET, any_trouble, autoregression, kinds, monthly
 
 BREAK = br.MSAR(order=0, transition="breaks")
 RECORDED = {
@@ -148,3 +157,42 @@ def test_only_the_last_regime_decides_stability():
     params = {"level": 0, "sigma": 1, "transition": [[0.99, 0.01], [0, 1]]}
     for ar, stable in (([[1.1], [0.5]], 1), ([[0.5], [1.1]], 0)):
         assert model.fix(nile(), params | {"ar": ar}).probability_stable == stable
+
+
+def test_rival_dates_get_their_exact_shares_and_a_warning():
+    y = np.repeat([0, 3, 6], 50) + np.random.default_rng(0).normal(size=150)
+    priors = {"level": br.Prior("Normal", mu=0, sigma=3), "sigma": br.Prior("LogNormal", mu=0)}
+    model = br.MSAR(order=0, switching="level", transition="breaks", priors=priors)
+    with pytest.warns(br.IdentificationWarning, match="A break has rival dates"):
+        fit = model.fit(y, draws=600, **QUIET)
+
+    # Every date, with the levels and the stay integrated out, and sigma on a grid.
+    log_sigma, before = np.linspace(-1, 1.5, 300)[:, None], np.arange(1, 150)
+    variance, sums = np.exp(2 * log_sigma), y.cumsum()[:-1]
+    height = -150 * log_sigma - y @ y / variance / 2 - log_sigma**2 / 2
+    for total, rows in ((sums, before), (y.sum() - sums, 150 - before)):
+        height = height + total**2 / (variance / 9 + rows) / variance / 2
+        height -= np.log1p(9 * rows / variance) / 2
+    exact = special.softmax(special.logsumexp(height, 0) + special.betaln(75 + before - 1, 2))
+    assert 0.3 < exact[:75].sum() < 0.45  # which no split of four chains would give
+    assert np.abs(fit.break_probabilities()[1].iloc[1:].cumsum() - exact.cumsum()).max() < 0.03
+
+
+def test_select_proposes_breaks_only_where_the_test_finds_one():
+    def proposed(y, **options):
+        linear = br.MSAR(regimes=1, form="intercept", **options)
+        return pointed_to(observe(y), Groundwork(linear, 1, ())).get("breaks", {})
+
+    assert not proposed(autoregression())
+    models = proposed(nile(), transform=br.Transform(diff=1))  # which would hide the shift
+    best = br.select(models, nile(), n_jobs=1)["model"].iloc[0]
+    assert (best.transition, best.regimes, best.transform) == ("breaks", 2, None)
+
+
+def test_a_matrix_passes_through_a_recipe_and_strict_json():
+    model = RECORDED["fixed_zeros_real_rate"][0]
+    spec = to_spec(model)
+    typed = 'family = "MSAR"\norder = 0\ntransition = [[nan, nan], [0, 1]]\ninitial = [1, 0]'
+    assert from_spec(tomllib.loads(typed), FAMILIES) == RECORDED["changepoint_nile_ml"][0]
+    assert from_spec(tomllib.loads(tomli_w.dumps(spec)), FAMILIES) == model
+    assert from_spec(json.loads(json.dumps(spec, allow_nan=False)), FAMILIES) == model

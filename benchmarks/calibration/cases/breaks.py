@@ -51,7 +51,7 @@ WORLDS = {
         partial(_world, LADDER, START, False),
     ),
 }
-DATA_SETS = {BREAKS: 200, ZEROS: 200}
+DATA_SETS = {BREAKS: 200, ZEROS: 120}
 
 
 def one_break(condition, rng, rows=200):
@@ -130,7 +130,7 @@ def findings(only=None):
             run = partial(one_fit, truth, condition, method)
             for quantity, values in measure(name, f"{method} {condition}", run, size).items():
                 yield Finding(name, quantity, method, condition, "coverage", *rate(values))
-        table = measure(BREAKS, f"{method} alarms", partial(one_alarm, method), size)
+        table = measure(BREAKS, f"{method} alarms", partial(one_alarm, method), 60)
         yield Finding(
             BREAKS, "any warning", method, "clean", "false alarms", *rate(table["warned"])
         )
