@@ -15,7 +15,7 @@ from bayes_regime.tvp.volatile_filter import loglik
 from bayes_regime.tvp.volatile_process import VolatileProcess
 
 _BATCH, _FEWEST_BATCHES, _MOST_BATCHES = 8, 5, 30
-_NOTABLE_SHIFT = 0.7  # standard errors
+_NOTABLE_SHIFT = 0.8  # standard errors
 _MANY_TIES = 0.15  # of the rows
 _LEAST_SHARE = 0.05  # of the draws, still effective
 

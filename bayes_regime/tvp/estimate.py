@@ -91,8 +91,9 @@ class TVPEstimator(Estimator[TVPOptions]):
         process, design = volatile_process(self.options, self.sample), self.sample.design
         if method == "bayes":
             covariance = np.atleast_2d(np.cov(process.thetas(draws).T))
-        else:
-            covariance = self.estimate.theta_root @ self.estimate.theta_root.T
+        else:  # a flat likelihood has a warning of its own, and no standard errors to go by
+            root = self.estimate.theta_root * (not self.estimate.flat)
+            covariance = root @ root.T
         found = doubts.inexact(process, process.space.pack(params), covariance)
         return found + doubts.many_ties(design.z, design.name)
 

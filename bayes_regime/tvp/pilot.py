@@ -38,41 +38,47 @@ def settling(z: Array, x: Array, season: Array, observed: Array) -> Array:
     out, rows = np.tile([-1.0, 0.0], (len(z), 1)), np.flatnonzero(observed)
     if not x.shape[1]:
         return out
-    columns = np.hstack([diffuse_basis(x, observed).x, season])
+    basis = diffuse_basis(x, observed)
+    columns = np.hstack([basis.x, season])
     width = 3 * columns.shape[1] + 15
-    early = _leverage(x[rows[:width]]) > _LEVERAGE
-    out[rows[:width][early]] = _pilot(z[rows[:width]], columns[rows[:width]], early)
-    for at in np.flatnonzero(diffuse_basis(x, observed).diffuse[rows]):
+    first = rows[:width]
+    early = _leverage(x[first], np.ones(len(first))) > _LEVERAGE
+    pilot = _pilot(z[first], columns[first], np.flatnonzero(early).max(initial=0))
+    # A wild row settles next to nothing, which leaves the work to one after it.
+    early |= _leverage(x[first], np.where(early & (pilot[:, 1] > 0), 1e3, 1.0)) > _LEVERAGE
+    out[first[early]] = pilot[early]
+    for at in np.flatnonzero(basis.diffuse[rows]):
         if at >= width:  # a regressor that begins late
             before = rows[at - width : at]
-            out[rows[at]] = _pilot(z[before], columns[before], np.ones(width, bool))[0, 0], 0.0
+            out[rows[at]] = _pilot(z[before], columns[before], width)[0, 0], 0.0
     return out
 
 
-def _leverage(x: Array) -> Array:
-    """Each row's prediction variance from those before it, at unit noise and without drift."""
+def _leverage(x: Array, noise: Array) -> Array:
+    """Each row's prediction variance from those before it, without drift, over its noise's."""
     basis, (rows, size) = diffuse_basis(x, np.ones(len(x), bool)), x.shape
     role = np.where(basis.diffuse, kalman.DIFFUSE, kalman.SCORED).astype(float)
-    known = np.zeros(rows), np.array(basis.x), np.ones(rows), role, basis.rank.astype(float)
+    known = np.zeros(rows), np.array(basis.x), noise, role, basis.rank.astype(float)
     still = np.ones(size), np.zeros(size), np.zeros((size, size)), np.zeros((size + 1, size))
-    return np.where(basis.diffuse, np.inf, kalman.forward(kalman.System(*known, *still)).variance)
+    variance = kalman.forward(kalman.System(*known, *still)).variance
+    return np.where(basis.diffuse, np.inf, variance / noise)
 
 
-def _pilot(z: Array, x: Array, wanted: Array) -> Array:
-    """`settling` for the wanted rows."""
+def _pilot(z: Array, x: Array, last: int) -> Array:
+    """`settling` for each of these rows, with the variance of those up to a little past ``last``."""
 
     def errors(weights: Array) -> Array:
         return z - x @ np.linalg.lstsq(x * weights[:, None], z * weights)[0]
 
     error, rank = errors(np.ones(len(z))), np.linalg.matrix_rank(x)
     if len(z) < rank + 4 or error.std() <= 1e-9 * np.abs(z).max():
-        return np.zeros((wanted.sum(), 2))
+        return np.zeros((len(z), 2))
     least = 1e-3 * error.std()
     for _ in range(20):  # least absolute errors, which fit as many rows as there are columns
         error = errors(np.maximum(np.abs(error), least) ** -0.5)
     tame = np.abs(error) <= _WILD * max(np.median(np.sort(np.abs(error))[rank:]) / 0.6745, least)
     error = errors(tame.astype(float))
     # Differences, which drifting coefficients inflate far less than they do the errors themselves.
-    steps = np.diff(error[tame][: np.flatnonzero(wanted)[-1] + 10])
+    steps = np.diff(error[tame][: last + 10])
     usual = np.mean(steps**2) / 2 * tame.sum() / max(tame.sum() - rank, 1)
-    return np.column_stack([np.full(len(z), usual), ~tame * error**2])[wanted]
+    return np.column_stack([np.full(len(z), usual), ~tame * error**2])

@@ -27,24 +27,24 @@ def _law(theta: Vector, data: Vector) -> Law:
 def _assumed(law: Law, usual: float, wild: float) -> tuple[float, Law]:
     """A settling row's variance, and its gradient.
 
-    It goes from the model's own towards the pilot's as far as the volatility's spread allows. A
-    wild value adds what it would to the weight of a Student-t regression.
+    It goes from the model's own towards the pilot's as far as the volatility's spread allows. For a
+    wild value it then grows, until a normal error of that size costs what a Student-t one does.
     """
     scale, phi, step, nu = law
     own, spread = scale**2 * (1 + 2 / nu), step**2 / (1 - phi**2)
     if not own > 0:
-        return wild / (nu + 1), Law(0.0, 0.0, 0.0, -wild / (nu + 1) ** 2)
+        return 0.0, Law(0.0, 0.0, 0.0, 0.0)
     usual = max(usual, wild / 4) if nu == np.inf else usual
-    pull, gap = (
-        (spread / (spread + _PILOT_VARIANCE), math.log(usual / own)) if usual else (0.0, 0.0)
-    )
-    value = own * math.exp(pull * gap)
-    in_spread = value * gap * (1 - pull) ** 2 / _PILOT_VARIANCE / (1 - phi**2)
-    in_nu = -value * (1 - pull) * 2 / (nu * (nu + 2)) - wild / (nu + 1) ** 2
-    score = Law(
-        2 * value * (1 - pull) / scale, 2 * in_spread * spread * phi, 2 * in_spread * step, in_nu
-    )
-    return value + wild / (nu + 1), score
+    pull = spread / (spread + _PILOT_VARIANCE) if usual else 0.0
+    gap = math.log(usual / own) if usual else 0.0
+    tame = own * math.exp(pull * gap)
+    far = wild / ((nu + 1) * tame)
+    growth = far / math.log1p(far) if far else 1.0
+    in_log = tame * growth**2 / (1 + far)  # in that of the tame variance
+    in_spread = in_log * gap * (1 - pull) ** 2 / _PILOT_VARIANCE / (1 - phi**2)
+    in_nu = (in_log - tame * growth) / (nu + 1) - in_log * (1 - pull) * 2 / (nu * (nu + 2))
+    in_scale = 2 * in_log * (1 - pull) / scale
+    return tame * growth, Law(in_scale, 2 * in_spread * spread * phi, 2 * in_spread * step, in_nu)
 
 
 @kernel
