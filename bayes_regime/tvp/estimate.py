@@ -17,7 +17,7 @@ from bayes_regime.inference.space import Space
 from bayes_regime.tvp import doubts
 from bayes_regime.tvp.likelihood import likelihood
 from bayes_regime.tvp.options import TVPOptions, is_structural, is_volatile
-from bayes_regime.tvp.parameters import SCALES, parameters
+from bayes_regime.tvp.parameters import LAW, SCALES, parameters
 from bayes_regime.tvp.state import coefficients_of
 from bayes_regime.tvp.structure import structure_of
 from bayes_regime.tvp.volatile_process import volatile_process
@@ -37,10 +37,15 @@ class TVPEstimator(Estimator[TVPOptions]):
         return self._peaks()
 
     def maximize(self, start: Params | None = None) -> Estimate:
-        best = (self.optima if start is None else self._peaks(self._inside(start)))[0]
+        theta, history = (self.optima if start is None else self._peaks(self._inside(start)))[0]
         parts = self.options, self.sample
         space = parameters(*parts).space
-        found = finish(space, likelihood(*parts), *best)
+        if is_volatile(self.options):
+            # Where the grid changes, the likelihood has a tiny step, on which a climb can end.
+            # Curvature measured across it would be wrong, so the Newton steps begin beside it.
+            theta = theta.copy()
+            theta[np.concatenate([space.positions(name) for name in LAW])] *= 1 - 3e-4
+        found = finish(space, likelihood(*parts), theta, history)
         if found.params.get("volatility_sigma") == 0:  # then any persistence is as likely
             found.u[space.positions("volatility_persistence")] = 0.0
         return found

@@ -217,8 +217,11 @@ class TVPFit(Fit):
             return super().plot(kind)
         y = self._process.sample.design.observations.y
         fitted, changing = with_gaps(self, self.fitted()), self.model.volatility == "stochastic"
-        volatility = self.volatility() if changing else None
-        return coefficient_figure(y, fitted, self.coefficients(), title(self.model), volatility)
+        paths, volatility = self.coefficients(), None
+        if changing:  # then there is a path to show, and flat lines would only crowd it
+            paths = paths.loc[:, self._process.coefficients.drifts.repeat(4)]
+            volatility = self.volatility()
+        return coefficient_figure(y, fitted, paths, title(self.model), volatility)
 
 
 def _mixture_quantile(means: Array, sds: Array, q: float) -> Array:

@@ -24,6 +24,8 @@ class Coefficients:
     def names(self) -> list[str]:
         lags = [f"lag{i + 1}" for i in range(self.sample.order)]
         names = ["intercept"] * self.options.intercept + lags + list(self.sample.design.regressors)
+        if not names and self.options.seasonal_drift:
+            raise InputError("Drifting seasons need an intercept, lags or regressors beside them.")
         if not names and not is_volatile(self.options):
             raise InputError(
                 "A TVP without an intercept needs lags or regressors, or volatility='stochastic'."

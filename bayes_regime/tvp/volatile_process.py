@@ -150,24 +150,24 @@ class VolatileProcess(TVPProcess):
             yield self._given_noise(theta, self._last_sweep(theta, rng).noise + self.rows.rounding)
 
     def volatility(self, draws: Draws, kind: str) -> Array:
-        rng, out = Chance(0), []
-        for theta, sigma, step in zip(
-            self.thetas(draws), draws["sigma"], _ar(draws)[1], strict=True
-        ):
+        out, rng = super().volatility(draws, kind), Chance(0)
+        if "volatility_sigma" not in draws:
+            return out
+        sigma, step, thetas = draws["sigma"], draws["volatility_sigma"], self.thetas(draws)
+        for i in np.flatnonzero(sigma * step):
             if kind == "smoothed" and self.names:
-                grid, run = self._last_sweep(theta, rng)[2:4]
+                grid, run = self._last_sweep(thetas[i], rng)[2:4]
             else:
-                grid, run = run_at(theta, likelihood(self.options, self.sample).data)
+                grid, run = run_at(thetas[i], likelihood(self.options, self.sample).data)
             chances = run.predicted if kind == "predicted" else run.filtered[1:]
             if kind == "smoothed":
                 chances = volatile_paths.smoothed(run.predicted, run.filtered, grid.move.values)
-            half = step * grid.points / 2
-            whole, mean, centre, square = (
-                np.array([half**0, np.exp(half), half, half**2]) @ chances.T
-            )
-            spread = np.sqrt(np.maximum(square / whole - (centre / whole) ** 2, 0))
-            out.append([sigma * mean / whole, np.log(max(sigma, 1e-300)) + centre / whole, spread])
-        return np.array(out).swapaxes(0, 1)
+            half = step[i] * grid.points / 2
+            sums = np.array([half**0, np.exp(half), half, half**2]) @ chances.T
+            mean, centre, square = sums[1:] / sums[0]
+            spread = np.sqrt(np.maximum(square - centre**2, 0))
+            out[:, i] = sigma[i] * mean, np.log(sigma[i]) + centre, spread
+        return out
 
     # The process itself
 
