@@ -13,6 +13,7 @@ from tests.chain import test_breaks as breaks
 from tests.msar.test_reference import CASES, passengers
 from tests.samples import any_trouble, lynx
 from tests.setar.test_search import sunspots
+from tests.tvp import volatile
 from tests.tvp.test_estimation import coal, money, nile
 
 MAXIMUM = "maximum from default starts"
@@ -79,6 +80,18 @@ def chib(case, known):
             yield f"posterior mean of {name}[{k}]", known["posterior_mean"][name][k], ours
 
 
+def pound(case, known):
+    fit = br.TVP(intercept=False, volatility="stochastic").fit(volatile.pound(), method="mle")
+    yield "persistence", known["phi"], fit.params["volatility_persistence"]
+    yield "scale of the steps", known["sigma"], fit.params["volatility_sigma"]
+    yield "exp(mu / 2)", np.exp(known["mu"] / 2), fit.params["sigma"]
+
+
+def pound_posterior(case, known):
+    for name, ours in volatile.as_in_kim_shephard_and_chib().items():
+        yield f"posterior mean of {name}", known["posterior_mean"][name], ours
+
+
 CHECKS = dict.fromkeys(CASES, switching) | {
     "ms_sumatera_train_multistart": trains,
     "setar_lynx_22": threshold,
@@ -88,6 +101,8 @@ CHECKS = dict.fromkeys(CASES, switching) | {
     "tvp_kim_nelson_money": drifting,
     "tvp_coal_level": drifting,
     "tvp_coal_thesis": thesis,
+    "sv_pound_ml": pound,
+    "sv_pound_bayes": pound_posterior,
     "breaks_nile": dating,
     "changepoint_nile_ml": restricted,
     "fixed_zeros_real_rate": restricted,

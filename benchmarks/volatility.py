@@ -1,6 +1,6 @@
 """Stochastic volatility and Student-t errors. Usage: python -m benchmarks.volatility [TABLE...]
 
-The tables are ``sampling``, ``size``, ``closeness``, ``fall`` and ``forecasts``. Times are CPU time.
+The tables are ``sampling``, ``size``, ``closeness``, ``fall`` and ``forecasts``. Time is CPU time.
 """
 
 import sys

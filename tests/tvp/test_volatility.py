@@ -1,4 +1,4 @@
-"""Stochastic volatility and Student-t errors, against dense grids, particles and the normal model."""
+"""Stochastic volatility and Student-t errors, against grids, particles and the normal model."""
 
 from dataclasses import replace
 from itertools import islice
