@@ -81,6 +81,28 @@ def test_the_distribution_is_that_of_the_paths():
     assert CRPS()(at, found) == pytest.approx(crps.mean())
 
 
+@pytest.mark.parametrize("columns", [["unemp", "infl"], ["infl"]])
+def test_an_msvar_fits_the_columns_together(columns):
+    y, model = br.datasets.load("us_macro")[columns].dropna(), br.MSVAR(regimes=1)
+    with any_trouble():
+        fit = model.fit(y[:150], method="mle", random_seed=1).update(y[150:160])
+        ours = forecaster(model).fit(y[:150]).update(y[150:160], update_params=False)
+    forecast = fit.forecast(2, draws=2000, random_seed=1)
+    found = ours.predict_quantiles([1, 2], alpha=LEVELS)
+    for name in columns:
+        np.testing.assert_allclose(found[name], forecast[name].quantile(LEVELS))
+    np.testing.assert_allclose(ours.predict_proba([1, 2]).mean(), forecast.draws.mean("sample"))
+    np.testing.assert_allclose(ours.predict([0]), fit.fitted().tail(1))
+
+
+def test_an_outside_trigger_comes_from_x():
+    x = autoregression(201, seed=1).to_frame("z")
+    y = (autoregression(201) + 4 * (x["z"] > 0))[:200]
+    ours = forecaster(br.SETAR(threshold_exog="z", delay=0)).fit(y, x[:200])
+    low, high = (ours.predict(1, x[200:] * 0 + z).item() for z in (-2, 2))
+    assert high - low == pytest.approx(4, abs=1)
+
+
 def test_auto_is_the_choice_of_forecast_many():
     y = br.datasets.load("us_macro")["unemp"]
     many = br.forecast_many("auto", y.to_frame(), horizon=3, random_seed=1).forecasts

@@ -22,6 +22,7 @@ from bayes_regime.series.observations import Observations, extend, observe
 from bayes_regime.series.transform import Transform
 from bayes_regime.sktime.distribution import empirical
 from bayes_regime.study.auto import AUTO, mixture
+from bayes_regime.study.candidates import is_joint
 from bayes_regime.study.many import require_model, series_rng
 from bayes_regime.tvp.model import TVP
 
@@ -37,7 +38,8 @@ class RegimeForecaster(BaseForecaster):
     Parameters
     ----------
     model
-        A model, or ``"auto"`` for the mixture that `forecast_many` would choose.
+        A model, or ``"auto"`` for the mixture that `forecast_many` would choose. An `MSVAR` fits
+        the columns of ``y`` together; any other model fits each alone.
     method
         As in `Model.fit`. ``"auto"`` ignores it.
     shocks
@@ -100,6 +102,7 @@ class RegimeForecaster(BaseForecaster):
         self.fit_options = fit_options
         self.random_state = random_state
         super().__init__()
+        self.set_tags(**{"capability:multivariate": is_joint(model)})
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -109,7 +112,8 @@ class RegimeForecaster(BaseForecaster):
         return [{"paths": 100}, {"model": model, "shocks": "resampled", "paths": 100}]
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> "RegimeForecaster":
-        require_model(self.model)
+        if not is_joint(self.model):
+            require_model(self.model)
         one_of("shocks", self.shocks, ("model", "resampled"))
         whole_number("paths", self.paths, 1, MAX_DRAWS)
         seed: Any = self.random_state
@@ -159,13 +163,14 @@ class RegimeForecaster(BaseForecaster):
         index = self._dates(fh)
         return empirical(self._simulate(index, X), index, pd.Index(self._get_varnames()), marginal)
 
-    def _known(self) -> pd.Series:
+    def _known(self) -> pd.Series | pd.DataFrame:
         """An update with earlier rows moves the cutoff back, and what follows it is unseen."""
-        return self._series.loc[: self.cutoff[0]].squeeze(axis=1)
+        known = self._series.loc[: self.cutoff[0]]
+        return known if is_joint(self.model) else known.iloc[:, 0]
 
     def _estimate(self) -> None:
         y, exog = self._known(), self._regressors
-        self._seen = observe(y, exog)
+        self._seen = observe(y, exog, several=is_joint(self.model))
         calendar = self._seen.calendar
         if not is_dated(y.index) and (calendar.unit != "row" or calendar.step != 1):
             raise InputError(
@@ -239,7 +244,8 @@ class RegimeForecaster(BaseForecaster):
             forecast = fitted.as_fit().forecast(
                 horizon, draws=self.paths, shocks=self.shocks, random_seed=self._seed
             )
-        return self._at(index, forecast.quantile([]).index, forecast.draws.to_numpy())
+        dates = forecast.quantile([]).index.unique(level=-1)
+        return self._at(index, dates, forecast.draws.to_numpy())
 
 
 def _merged(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
