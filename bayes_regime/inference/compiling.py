@@ -8,6 +8,7 @@ import logging
 import multiprocessing
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from typing import Any, get_type_hints
@@ -77,8 +78,8 @@ def compile_ahead(*kernels: Any) -> None:
     quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with contextlib.suppress(OSError, TypeError):  # an embedded Python may have no executable
         helper = subprocess.Popen([sys.executable, "-c", code], **quiet)
-        atexit.register(helper.wait)
-        atexit.register(helper.terminate)  # the last registered runs first
+        threading.Thread(target=helper.wait, daemon=True).start()
+        atexit.register(helper.terminate)
 
 
 def serve(names: list[str]) -> None:

@@ -18,6 +18,7 @@ from bayes_regime.core.simulation import require_room
 from bayes_regime.core.solution import Solution, announce, solve
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.parallel import run_all
+from bayes_regime.inference.waiting import doing
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.model import Model
 from bayes_regime.results import display
@@ -289,7 +290,8 @@ def run_backtest(
     if LINEAR not in models:
         plain = observations.without_exog()
         try:
-            sources[LINEAR] = (linear_baseline(plain.head(plan.origins[0])), plain)
+            with doing("Choosing the linear AR to compare with", aloud=progressbar):
+                sources[LINEAR] = (linear_baseline(plain.head(plan.origins[0])), plain)
             outcomes[LINEAR] = {}
         except InputError as error:
             outcomes[LINEAR] = dict.fromkeys(plan.origins, str(error))
