@@ -145,7 +145,7 @@ def closeness(series=20):
         yield {
             "series": name,
             "error in `loglik`": f"{own[1].median():.2f} ({own[1].quantile(0.9):.2f})",
-            "largest error in an estimate, s.e.": f"{own[2].median():.2f} ({own[2].quantile(0.9):.2f})",
+            "worst estimate, in s.e.": f"{own[2].median():.2f} ({own[2].quantile(0.9):.2f})",
             "warned": f"{own[3].sum()} of {len(own)}",
         }
 

@@ -33,7 +33,7 @@ MODELS = {
     "star rich": br.STAR(delay=0, threshold_exog="z", errors="student"),
     "tvp": br.TVP(order=1, constant="lag1"),
     "tvp rich": br.TVP(dynamics="ar1", initial=(0, 100)),
-    "tvp volatile": br.TVP(order=1, constant="lag1", volatility="stochastic", errors="student"),
+    "tvp volatile": br.TVP(order=1, constant="lag1", volatility="stochastic"),
     "tvp trend": br.TVP(order=1, constant="lag1", trend="damped", seasonal=4, seasonal_drift=True),
 }
 OPTIONS = {

@@ -65,7 +65,7 @@ def _leverage(x: Array, noise: Array) -> Array:
 
 
 def _pilot(z: Array, x: Array, last: int) -> Array:
-    """`settling` for each of these rows, with the variance of those up to a little past ``last``."""
+    """`settling` for each of these rows, with the variance of those to a little past ``last``."""
 
     def errors(weights: Array) -> Array:
         return z - x @ np.linalg.lstsq(x * weights[:, None], z * weights)[0]
