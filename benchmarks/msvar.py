@@ -3,6 +3,7 @@
 Usage: python -m benchmarks.msvar [sampling] [mle] [growth] [recessions]
 """
 
+import itertools
 import logging
 import statistics
 import sys
@@ -163,37 +164,24 @@ def recessions():
     y = growth()
     months = y.index[2:].to_period("M")
     truth = np.any([(months > peak) & (months <= end) for peak, end in RECESSIONS.items()], axis=0)
-    production = y.iloc[:, 0]
-    for order in (0, 1):
-        for kind, scales in (("level and covariance", True), ("level", False)):
-            common = {"order": order, "switching": ["level", "covariance"][: 1 + scales]}
-            single = br.MSAR(
-                form="intercept", order=order, switching=["level", "sigma"][: 1 + scales]
-            )
-            line = {"order": order, "switching": kind}
-            for name, model, data in (
-                ("MSVAR", br.MSVAR(**common), y),
-                ("MSAR", single, production),
-            ):
-                line[name] = brier(model, data, truth)
-            yield line
-    heavy = br.MSVAR(order=0, switching="level", errors="student")
-    single = br.MSAR(order=0, switching="level", errors="student")
-    scores = {"MSVAR": brier(heavy, y, truth), "MSAR": brier(single, production, truth)}
-    yield {"order": 0, "switching": "level, with Student-t errors"} | scores
-    scores = {"MSVAR": brier(br.MSVAR(), y, truth), "MSAR": brier(br.MSAR(), production, truth)}
-    yield {"order": 1, "switching": "each model's defaults"} | scores
-    yield {"order": "", "switching": "a constant probability"} | dict.fromkeys(
-        scores, f"{truth.var():.3f}"
-    )
+    for order, errors, scales in itertools.product((0, 1), ("normal", "student"), (True, False)):
+        common = {"order": order, "errors": errors}
+        joint = br.MSVAR(**common, switching=["level", "covariance"][: 1 + scales])
+        single = br.MSAR(**common, form="intercept", switching=["level", "sigma"][: 1 + scales])
+        scores = {"MSVAR": brier(joint, y, truth), "MSAR": brier(single, y.iloc[:, 0], truth)}
+        yield common | {"switching": " and ".join(joint.switching)} | scores
+    print(f"A constant probability scores {truth.var():.3f}, on {len(truth)} months.")
 
 
 def brier(model, y, truth):
+    """With a star if the fit warns of its regimes."""
     options = {"draws": 500, "tune": 300, "chains": 2, "cores": 1, "progressbar": False}
     fit = model.fit(y, **options, random_seed=1)
     low = fit.params["level"].reshape(2, -1)[:, 0].argmin()
     chance = fit.regime_probabilities("filtered")[low].iloc[-len(truth) :]
-    return f"{np.mean((chance - truth) ** 2):.3f}" + "*" * bool(fit.summary()["r_hat"].max() > 1.05)
+    warned = any(not isinstance(warning, br.ConvergenceWarning) for warning in fit.warnings)
+    score, r_hat = np.mean((chance - truth) ** 2), fit.summary()["r_hat"].max()
+    return f"{score:.3f}{'*' * warned} (R-hat {r_hat:.2f})"
 
 
 if __name__ == "__main__":

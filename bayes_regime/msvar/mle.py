@@ -27,18 +27,20 @@ class MSVARStarts(Starts):
 
     def __init__(self, options: MSVAROptions, sample: VectorSample) -> None:
         self.em, self.switching = EM(options, sample), switching(options, sample)
-        self.own, rows = parameters(options, sample), len(sample.scored)
+        self.own, at, rows = parameters(options, sample), sample.scored, len(sample.scored)
         space, even = self.own.space, np.full((options.regimes**2, rows), options.regimes**-2.0)
         super().__init__(options, sample, space, likelihood(options, sample), [])
+        self.trusted = np.ones(rows, bool)
+        if heavy := options.errors == "student":
+            # Heavy tails can disown a row with a wild lag, unless the start bends to it.
+            given = np.hstack([sample.lags.reshape(rows, -1), sample.design.rows.regressors])
+            self.trusted[at] = (given[at] == tamed(given[at])).all(axis=1)
         self.linear = self._named(space.from_raw(space.constrain(np.zeros(space.size))))
-        for _ in range(1 + 3 * (options.errors == "student")):
-            self.linear = self.em.maximize(self.linear, even)
+        for _ in range(4 if heavy else 1):
+            self.linear = self.em.maximize(self.linear, even * self.trusted)
         by_date = np.argsort(vector(self.em.data, emission.TIME))
         errors = emission.residuals(self.linear, self.em.data)[0].T[by_date]
-        self.z, self.e = (
-            _standard(x, sample.seen[sample.scored])
-            for x in (sample.design.z[sample.scored], errors)
-        )
+        self.z, self.e = (_standard(x, sample.seen[at]) for x in (sample.design.z[at], errors))
         # Those with the heaviest tails are the likeliest to switch.
         self.first = np.argsort(-(self.e**4).mean(axis=0), kind="stable")[:_SINGLED_OUT]
         self.signals = list(self._signals())
@@ -47,7 +49,7 @@ class MSVARStarts(Starts):
         return filtered(self._named(theta), self.em.data)
 
     def maximized(self, moves: Array) -> Array:
-        return self._in_parts(self.em.maximize(self.linear, moves))
+        return self._in_parts(self.em.maximize(self.linear, moves * self.trusted))
 
     def improved(self, theta: Array, steps: int) -> tuple[Array, list[float]]:
         named, history = self.em.run(self._named(theta), steps)
@@ -71,19 +73,16 @@ class MSVARStarts(Starts):
             return super().merit(theta, loglik)
         series, named = self.em.series, self._named(theta)
         moves = filtered(named, self.em.data).smoothed() @ self.sample.scored
-        flow, covariance = (
-            moves.reshape(self.regimes, -1),
-            named[self.em.at].reshape(-1, series, series),
-        )
+        flow = moves.reshape(self.regimes, -1)
+        covariance = named[self.em.at].reshape(-1, series, series)
         rows, own = flow.sum(axis=1), sum(self.switching.values())
         whiten = np.linalg.inv(cholesky(np.average(covariance, axis=0, weights=rows)))
         sizes = np.sqrt(np.maximum(np.linalg.eigvalsh(whiten @ covariance @ whiten.T), 1e-30))
         gain = -rows * np.log(np.minimum(sizes, 1)).sum(axis=1) * (sizes[:, 0] < _NARROW)
         handful, luck = 2 * (own + series + 1), (own + series + 1) * np.log(rows.sum())
         scattered = (flow.diagonal() < np.maximum(handful, rows / 2)) & (self.regimes > 2)
-        return loglik - float(
-            np.where(rows < handful, gain, scattered * np.minimum(gain, luck)).sum()
-        )
+        penalty = np.where(rows < handful, gain, scattered * np.minimum(gain, luck))
+        return loglik - float(penalty.sum())
 
     def _signals(self) -> Iterator[Array]:
         """What the series do together comes first, and then what each does alone."""

@@ -66,7 +66,7 @@ def features(series: Array) -> pd.DataFrame:
             "sd": sd[:, 0],
             "skewness": np.nanmean(unit**3, axis=1),
             "kurtosis": np.nanmean(unit**4, axis=1),
-            "autocorrelation": np.nanmean(unit[:, 1:] * unit[:, :-1], axis=1),
+            "autocorrelation": pd.DataFrame(unit[:, 1:] * unit[:, :-1]).mean(axis=1),
             "min": np.nanmin(series, axis=1),
             "max": np.nanmax(series, axis=1),
         }
