@@ -59,7 +59,8 @@ class Run(NamedTuple):
 
 
 class Gradient(NamedTuple):
-    linear: kalman.Gradient  # its ``noise`` is that in `System.assumed`
+    linear: kalman.Gradient
+    assumed: Array
     law: Law
 
 
@@ -192,7 +193,7 @@ def backward(system: System, grid: Grid, run: Run) -> Gradient:
     back, unmix = transposed(move.values), transposed(mix.values)
     points, count, mixed = len(move.values), levels.shape[1], len(mix.values) > 0
     in_y, in_assumed, in_m, pull = np.zeros(rows), np.zeros(rows), np.empty(size), np.empty(size)
-    in_a, in_p = np.zeros(size), np.zeros((size, size))
+    in_noise, in_a, in_p = np.zeros(rows), np.zeros(size), np.zeros((size, size))
     in_phi, in_centre, in_drift = np.zeros(size), np.zeros(size), np.zeros((size, size))
     in_move = Band(aligned(points, points), move.limits)
     in_mix, one = Band(aligned(len(mix.values), count), mix.limits), ONLY + 1
@@ -270,7 +271,7 @@ def backward(system: System, grid: Grid, run: Run) -> Gradient:
         add_outer(filtered, t, in_predicted, ONLY, in_move)
         product(in_predicted, ONLY, back, in_filtered, ONLY)
         if role[t] != MISSING:
-            in_y[t] = in_v
+            in_y[t], in_noise[t] = in_v, in_s
             for i in range(size):
                 in_a[i] -= in_v * x[t, i]
                 in_m[i] = 0.5 * (in_m[i] + in_s * x[t, i])
@@ -298,6 +299,6 @@ def backward(system: System, grid: Grid, run: Run) -> Gradient:
         in_start[0, i] = in_a[i]
         for j in range(size):
             in_start[i + 1, j] = in_p[i, j]
-    linear = kalman.Gradient(in_y, in_assumed, in_phi, in_centre, in_drift, in_start)
+    linear = kalman.Gradient(in_y, in_noise, in_phi, in_centre, in_drift, in_start)
     in_grid = in_filtered[0], in_move.values, in_levels[0], in_mix.values
-    return Gradient(linear, pull_back(system.law, grid, *in_grid))
+    return Gradient(linear, in_assumed, pull_back(system.law, grid, *in_grid))

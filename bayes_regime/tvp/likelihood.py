@@ -120,7 +120,5 @@ def volatile_rows(options: TVPOptions, sample: Sample) -> VolatileRows:
     known = rounding(sample.design.z)[sample.presample :]
     pilot = settling(z, on_start, season, sample.observed[sample.presample :])
     pilot[diffuse, 0] = np.maximum(pilot[diffuse, 0], 0)
-    if options.errors == "student":  # a scored row pays for being wild by its own density
-        pilot[~diffuse, 1] *= 100
     linear = z, x, season, role, rank, loading, places, start
     return VolatileRows(*linear, settle, slope, law, known, pilot)

@@ -57,6 +57,8 @@ def system_at(theta: Vector, data: Vector) -> volatile.System:
     for t in range(len(y)):
         noise[t] = rounding[t]
         assumed[t] = _assumed(law, pilot[t, 0], pilot[t, 1])[0] if pilot[t, 0] >= 0 else -1.0
+        if pilot[t, 1] > 0 and law.nu < np.inf:  # scored at that variance, or it would pay twice
+            noise[t], assumed[t] = noise[t] + assumed[t], 0.0
     start = start.copy()
     if slope:  # as in `structural_filter`
         start[slope + 1, slope] = drift[slope, slope] / (1 - phi[slope] ** 2 * (phi[slope] < 1))
@@ -82,7 +84,7 @@ def with_start(theta: Vector, data: Vector, gradient: Vector) -> tuple[float, Ar
     )
     if not len(gradient):
         return value, gradient
-    score, (in_scale, in_phi, in_step, in_nu) = volatile.backward(system, grid, run)
+    score, in_assumed, (in_scale, in_phi, in_step, in_nu) = volatile.backward(system, grid, run)
     if not len(matrix(data, linear.START)):
         linear.add_stationary_start(own, score)
     if slope and own.phi[slope] < 1:
@@ -96,10 +98,11 @@ def with_start(theta: Vector, data: Vector, gradient: Vector) -> tuple[float, Ar
     for t in range(len(pilot)):
         if pilot[t, 0] >= 0:
             more = _assumed(system.law, pilot[t, 0], pilot[t, 1])[1]
-            in_scale += score.noise[t] * more.scale
-            in_phi += score.noise[t] * more.phi
-            in_step += score.noise[t] * more.step
-            in_nu += score.noise[t] * more.nu
+            weight = in_assumed[t] if system.assumed[t] else score.noise[t]
+            in_scale += weight * more.scale
+            in_phi += weight * more.phi
+            in_step += weight * more.step
+            in_nu += weight * more.nu
     for i, each in enumerate((in_scale, in_phi, in_step, in_nu)):
         if at[i] >= 0:
             gradient[int(at[i])] = each

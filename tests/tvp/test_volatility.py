@@ -135,7 +135,7 @@ def test_the_check_of_the_approximation_finds_the_exact_gradient():
     assert (np.abs(gap) > 8 * error).all()
 
 
-@pytest.mark.parametrize("row", [0, 1, 2, 70])
+@pytest.mark.parametrize("row", [0, 1, 2, 3, 70])
 def test_t_errors_shrug_off_a_wild_value_wherever_it_is(row):
     rng = np.random.default_rng(4)
     x = rng.normal(size=(150, 1))
