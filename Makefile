@@ -56,6 +56,7 @@ bench:
 	$(BENCH)/bin/python -m benchmarks.search
 	$(BENCH)/bin/python -m benchmarks.blocks
 	$(BENCH)/bin/python -m benchmarks.volatility
+	$(BENCH)/bin/python -m benchmarks.msvar
 	$(BENCH)/bin/python -m benchmarks.competitions even AutoETS:400 AutoTheta:400 AutoARIMA:150 auto:400 analyze-mle:100
 	$(BENCH)/bin/python -m benchmarks.competitions even
 

@@ -11,6 +11,7 @@ from benchmarks.common import report
 from tests import reference
 from tests.chain import test_breaks as breaks
 from tests.msar.test_reference import CASES, passengers
+from tests.msvar import test_reference as vector
 from tests.samples import any_trouble, lynx
 from tests.setar.test_search import sunspots
 from tests.tvp import volatile
@@ -92,6 +93,13 @@ def pound_posterior(case, known):
         yield f"posterior mean of {name}", known["posterior_mean"][name], ours
 
 
+def joint(case, known):
+    model, y = vector.posed(case)
+    at_theirs = model.fix(y, vector.recorded(case)[1]).loglik
+    yield "log-likelihood at the recorded parameters", known["loglik"], at_theirs
+    yield MAXIMUM, known["loglik"], model.fit(y, method="mle").loglik
+
+
 CHECKS = dict.fromkeys(CASES, switching) | {
     "ms_sumatera_train_multistart": trains,
     "setar_lynx_22": threshold,
@@ -107,6 +115,9 @@ CHECKS = dict.fromkeys(CASES, switching) | {
     "changepoint_nile_ml": restricted,
     "fixed_zeros_real_rate": restricted,
     "changepoint_nile_bayes": chib,
+    "hmm_macro_2regime": joint,
+    "msvar_intercept_ip_payrolls": joint,
+    "var_one_regime_usmacro": joint,
 }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_regime.arrays import Array, Draws, Params, as_draws
 from bayes_regime.chain import doubts, labels
 from bayes_regime.chain.options import Chain, chain_of
+from bayes_regime.chain.parameters import switching
 from bayes_regime.chain.regimes import ChainRegimes
 from bayes_regime.checks import one_of
 from bayes_regime.core.chance import Chance
@@ -45,9 +46,8 @@ class ChainEstimator(Estimator[Opts]):
     def regimes(self) -> ChainRegimes: ...
 
     @property
-    @abstractmethod
     def switching(self) -> dict[str, int]:
-        """What switches, with the number of its coefficients (not scales) in a regime."""
+        return switching(self.options, self.sample)
 
     @abstractmethod
     def search(self, given: Array | None = None) -> list[Optimum]:
@@ -58,8 +58,10 @@ class ChainEstimator(Estimator[Opts]):
         """This family's estimator for other options."""
 
     def off_the_floor(self, params: Params) -> Params:
-        """With the family's own parameters drawn a little away from any boundary."""
-        return params
+        """With the errors' parameters drawn a little away from any boundary."""
+        sigma = self.parameters.space["sigma"]
+        moved = {"sigma": np.maximum(params["sigma"], 2 * np.resize(sigma.floor, sigma.shape))}
+        return params | moved | ({"nu": np.clip(params["nu"], 2.5, 30)} if "nu" in params else {})
 
     def choose_key(self, estimate: Estimate) -> labels.Key:
         return labels.choose_key(estimate, self._order_by)

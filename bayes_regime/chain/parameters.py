@@ -16,6 +16,21 @@ from bayes_regime.inference.priors import Prior
 from bayes_regime.inference.space import Space
 
 
+def switching(options: Any, sample: Sample) -> dict[str, int]:
+    """What the model asks to switch and has, with its coefficients in one equation of a regime."""
+    design = sample.design
+    sizes = {"level": options.intercept, "beta": len(design.regressors)}
+    sizes["ar"] = options.order * len(design.each)
+    found = {name: sizes.get(name, 0) for name in options.switching if sizes.get(name, True)}
+    if options.regimes > 1 and not found:
+        raise InputError(
+            f"switching={options.switching} leaves the regimes identical, since the model has no "
+            f"such terms. Add 'level' or {'covariance' if design.series else 'sigma'!r}, or give "
+            "it lags or regressors."
+        )
+    return found if options.regimes > 1 else {}
+
+
 def with_chain(space: Space, options: Any, sample: Sample) -> Space:
     """With ``transition`` or ``transition_coef`` after the family's own parameters."""
     chain, drivers, rows = chain_of(options), sample.design.rows.drivers, int(sample.scored.sum())

@@ -1,15 +1,13 @@
 """How MSAR is estimated. `ChainEstimator` labels its regimes."""
 
-import numpy as np
-
-from bayes_regime.arrays import Array, Params
+from bayes_regime.arrays import Array
 from bayes_regime.chain.estimate import ChainEstimator, Optimum
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.inference.jit import Likelihood
 from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.mle import local_optima
 from bayes_regime.msar.options import MSAROptions
-from bayes_regime.msar.parameters import parameters, sample_of, switching
+from bayes_regime.msar.parameters import parameters, sample_of
 from bayes_regime.msar.process import MSARRegimes
 from bayes_regime.series.design import Design
 
@@ -27,10 +25,6 @@ class MSAREstimator(ChainEstimator[MSAROptions]):
     def regimes(self) -> MSARRegimes:
         return MSARRegimes(self.options, self.sample)
 
-    @property
-    def switching(self) -> dict[str, int]:
-        return switching(self.options, self.sample)
-
     def search(self, given: Array | None = None) -> list[Optimum]:
         return local_optima(self.options, self.sample, given)
 
@@ -40,7 +34,3 @@ class MSAREstimator(ChainEstimator[MSAROptions]):
     def check(self) -> None:
         super().check()
         self.sample.require_room(self.sample.cells * (self.sample.memory + 2))
-
-    def off_the_floor(self, params: Params) -> Params:
-        moved = {"sigma": np.maximum(params["sigma"], 2 * self.parameters.space["sigma"].floor)}
-        return params | moved | ({"nu": np.clip(params["nu"], 2.5, 30)} if "nu" in params else {})

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bayes_regime.arrays import Array
-from bayes_regime.chain.parameters import chain_data
+from bayes_regime.chain.parameters import chain_data, switching
 from bayes_regime.core.regression import season_positions
 from bayes_regime.core.sample import Sample, shared
 from bayes_regime.inference.jit import Likelihood, pack
 from bayes_regime.msar.filter import loglik
 from bayes_regime.msar.options import MSAROptions
-from bayes_regime.msar.parameters import parameters, switching
+from bayes_regime.msar.parameters import parameters
 
 
 @shared

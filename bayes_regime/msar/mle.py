@@ -8,6 +8,7 @@ import numpy as np
 from bayes_regime.arrays import Array, lagged
 from bayes_regime.chain.estimate import Optimum
 from bayes_regime.chain.filter import Pass
+from bayes_regime.chain.parameters import switching
 from bayes_regime.chain.search import search
 from bayes_regime.chain.starts import Starts, clusters, tamed
 from bayes_regime.core.sample import Sample
@@ -16,7 +17,6 @@ from bayes_regime.msar.emission import residuals
 from bayes_regime.msar.filter import filtered
 from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions
-from bayes_regime.msar.parameters import switching
 
 _NARROW = 0.3  # a scale, as a share of the others
 

@@ -1,11 +1,10 @@
 """MSAR's rows, its parameters and their default priors."""
 
-from bayes_regime.chain.parameters import rules, with_chain
+from bayes_regime.chain.parameters import rules, switching, with_chain
 from bayes_regime.core.noise import student_parameter
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import Linear, coefficient_space
 from bayes_regime.core.sample import Sample, shared
-from bayes_regime.errors import InputError
 from bayes_regime.inference.space import Space
 from bayes_regime.msar.options import MSAROptions
 from bayes_regime.series.design import Design
@@ -15,18 +14,6 @@ def sample_of(options: MSAROptions, design: Design) -> Sample:
     memory = options.order if options.form == "mean" else 0
     cells = options.regimes ** (max(memory, 1) + 1)
     return Sample(design, options.intercept, options.order, options.order, memory, cells)
-
-
-def switching(options: MSAROptions, sample: Sample) -> dict[str, int]:
-    """What the model asks to switch and has, with the number of its coefficients in a regime."""
-    sizes = {"level": options.intercept, "ar": options.order, "beta": len(sample.design.regressors)}
-    found = {name: sizes.get(name, 0) for name in options.switching if sizes.get(name, True)}
-    if options.regimes > 1 and not found:
-        raise InputError(
-            f"switching={options.switching} leaves the regimes identical, since the model "
-            "has no such terms. Add 'level' or 'sigma', or give it lags or regressors."
-        )
-    return found if options.regimes > 1 else {}
 
 
 @shared

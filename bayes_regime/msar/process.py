@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_regime.arrays import Array, Draws, Params, count, take, thin
 from bayes_regime.chain.filter import Pass
+from bayes_regime.chain.parameters import switching
 from bayes_regime.chain.regimes import ChainProcess, ChainRegimes
 from bayes_regime.chain.walk import Place
 from bayes_regime.core.chance import Chance
@@ -18,7 +19,7 @@ from bayes_regime.core.regression import by_regime, companion, is_stationary, se
 from bayes_regime.msar.filter import filtered
 from bayes_regime.msar.likelihood import likelihood
 from bayes_regime.msar.options import MSAROptions
-from bayes_regime.msar.parameters import parameters, switching
+from bayes_regime.msar.parameters import parameters
 from bayes_regime.msar.paths import run_autoregression
 from bayes_regime.results.description import regime_equation
 from bayes_regime.series.design import Rows

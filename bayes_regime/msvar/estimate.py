@@ -17,7 +17,7 @@ from bayes_regime.msvar.keys import sorting_key
 from bayes_regime.msvar.likelihood import likelihood
 from bayes_regime.msvar.mle import MSVARStarts
 from bayes_regime.msvar.options import MSVAROptions
-from bayes_regime.msvar.parameters import VectorParameters, parameters, switching
+from bayes_regime.msvar.parameters import VectorParameters, parameters
 from bayes_regime.msvar.process import MSVARRegimes
 from bayes_regime.msvar.sample import VectorSample, sample_of
 from bayes_regime.series.design import Design
@@ -72,10 +72,6 @@ class MSVAREstimator(ChainEstimator[MSVAROptions]):
     def regimes(self) -> MSVARRegimes:
         return MSVARRegimes(self.options, self.sample)
 
-    @property
-    def switching(self) -> dict[str, int]:
-        return switching(self.options, self.sample)
-
     def search(self, given: Array | None = None) -> list[Optimum]:
         return search(MSVARStarts(self.options, self.sample), len(self.switching), given)
 
@@ -89,11 +85,8 @@ class MSVAREstimator(ChainEstimator[MSVAROptions]):
         return super().maximize(None if start is None else self.parameters.unnamed(start))
 
     def off_the_floor(self, params: Params) -> Params:
-        sigma = params["sigma"]
-        floor = np.reshape(self.parameters.space["sigma"].floor, sigma.shape)
-        moved = {"sigma": np.maximum(sigma, 2 * floor)}
-        moved["correlation"] = np.clip(params["correlation"], -0.99999, 0.99999)
-        return params | moved | ({"nu": np.clip(params["nu"], 2.5, 30)} if "nu" in params else {})
+        inside = np.clip(params["correlation"], -0.99999, 0.99999)
+        return super().off_the_floor(params) | {"correlation": inside}
 
     def choose_key(self, estimate: Estimate) -> labels.Key:
         return sorting_key(estimate, self.options.order_by)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.chain.filter import Pass
+from bayes_regime.chain.parameters import switching
 from bayes_regime.chain.starts import Starts, clusters, tamed
 from bayes_regime.inference.jit import vector
 from bayes_regime.msvar import emission
@@ -14,7 +15,7 @@ from bayes_regime.msvar.em import EM
 from bayes_regime.msvar.likelihood import likelihood
 from bayes_regime.msvar.named_filter import filtered
 from bayes_regime.msvar.options import MSVAROptions
-from bayes_regime.msvar.parameters import parameters, switching
+from bayes_regime.msvar.parameters import parameters
 from bayes_regime.msvar.sample import VectorSample
 
 _SINGLED_OUT = 4  # series that give signals of their own

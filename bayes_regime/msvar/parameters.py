@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayes_regime.arrays import Array, Draws, Params
-from bayes_regime.chain.parameters import rules, with_chain
+from bayes_regime.chain.parameters import rules, switching, with_chain
 from bayes_regime.core.noise import student_parameter
 from bayes_regime.core.parameters import Parameters
 from bayes_regime.core.regression import SCALE_FLOOR, coefficient_space, lag_spread
@@ -74,20 +74,6 @@ class VectorParameters(Parameters):
         sigma = covariance.scales(whole)
         on_floor = (sigma < 2 * np.reshape(floor, sigma.shape)).any(axis=-1)
         return on_floor | (np.linalg.eigvalsh(covariance.correlations(whole))[..., 0] < 1e-8)
-
-
-def switching(options: MSVAROptions, sample: Sample) -> dict[str, int]:
-    """What the model asks to switch and has, with its coefficients in one equation of a regime."""
-    design = sample.design
-    sizes = {"level": options.intercept, "beta": len(design.regressors)}
-    sizes["ar"] = options.order * len(design.series)
-    found = {name: sizes.get(name, 0) for name in options.switching if sizes.get(name, True)}
-    if options.regimes > 1 and not found:
-        raise InputError(
-            f"switching={options.switching} leaves the regimes identical, since the model "
-            "has no such terms. Add 'level' or 'covariance', or give it lags or regressors."
-        )
-    return found if options.regimes > 1 else {}
 
 
 @shared

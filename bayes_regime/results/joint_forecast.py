@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_regime.checks import one_of
 from bayes_regime.core.solution import Solution
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference import compat
 from bayes_regime.results import display, idata
+from bayes_regime.results.by_series import BySeries, stacked
 from bayes_regime.results.forecast import Forecast, forecasts
 from bayes_regime.series.design import Rows
 
@@ -22,8 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class JointForecast(display.Printable):
+class JointForecast(BySeries[Forecast]):
     """Future paths of several series, in their own units. Made by a fit of `MSVAR`.
 
     ``forecast[name]`` is that series' `Forecast`. Path i of each belongs to the same future.
@@ -37,17 +35,6 @@ class JointForecast(display.Printable):
     >>> forecast.probability(above={"unemp": 9}, below={"infl": 20}).round(1).iloc[0].item()
     1.0
     """
-
-    _each: dict[str, Forecast]
-
-    def __getitem__(self, name: str) -> Forecast:
-        return self._each[one_of("the series", str(name), self._each)]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._each)
-
-    def __len__(self) -> int:
-        return len(self._each)
 
     @property
     def regime_probabilities(self) -> pd.DataFrame | None:
@@ -74,11 +61,11 @@ class JointForecast(display.Printable):
 
     def summary(self, probs: Sequence[float] | float = (0.5, 0.8, 0.95)) -> pd.DataFrame:
         """`Forecast.summary`, with rows by series and then by date."""
-        return pd.concat({name: self[name].summary(probs) for name in self}, names=["series"])
+        return stacked(self, lambda own: own.summary(probs))
 
     def quantile(self, q: float | Sequence[float]) -> pd.Series | pd.DataFrame:
         """`Forecast.quantile`, with rows by series and then by date."""
-        return pd.concat({name: self[name].quantile(q) for name in self}, names=["series"])
+        return stacked(self, lambda own: own.quantile(q))
 
     def probability(
         self, *, above: Mapping[str, float] | None = None, below: Mapping[str, float] | None = None

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from bayes_regime.checks import one_of
 from bayes_regime.results import display
+from bayes_regime.results.by_series import BySeries, stacked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class JointBacktest(display.Printable):
+class JointBacktest(BySeries[Any]):
     """Made by `backtest` from a table. ``test[name]`` is that series' `Backtest`.
 
     Its tables are those of `Backtest`, by ``series``.
@@ -28,17 +26,6 @@ class JointBacktest(display.Printable):
     >>> test.scores(by="model").loc["unemp"].index.tolist()
     ['VAR', 'AR', 'naive', 'seasonal naive', 'linear AR']
     """
-
-    _each: dict[str, Any]
-
-    def __getitem__(self, name: str) -> Any:
-        return self._each[one_of("the series", str(name), self._each)]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._each)
-
-    def __len__(self) -> int:
-        return len(self._each)
 
     @property
     def conditional(self) -> bool:
@@ -62,21 +49,18 @@ class JointBacktest(display.Printable):
 
     def scores(self, by: Literal["step", "model"] = "step") -> pd.DataFrame:
         """By series, and then as `Backtest.scores`. Each series is scored in its own units."""
-        return self._stacked(lambda own: own.scores(by))
+        return stacked(self, lambda own: own.scores(by))
 
     def weights(self) -> pd.DataFrame:
         """Series by models: for each, the mixture with the least CRPS."""
-        return self._stacked(lambda own: own.weights()).unstack(sort=False)
+        return stacked(self, lambda own: own.weights()).unstack(sort=False)
 
     def plot(self, series: str | None = None) -> Figure:
         """`Backtest.plot` of one series; by default the first."""
         return self[next(iter(self)) if series is None else series].plot()
 
-    def _stacked(self, table: Callable[[Any], Any]) -> Any:
-        return pd.concat({name: table(self[name]) for name in self}, names=["series"])
-
     def _rows(self, table: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
-        return self._stacked(table).reset_index("series").reset_index(drop=True)
+        return stacked(self, table).reset_index("series").reset_index(drop=True)
 
     def __sections__(self) -> list[display.Section]:
         return [section for name in self for section in self[name].__sections__()]

@@ -26,13 +26,17 @@ def recorded(case):
     }
 
 
+def posed(case):
+    if case not in CASES:
+        return br.MSVAR(regimes=1, order=2), reference.table("usmacro_update")
+    size, options = CASES[case]
+    start = reference.expected(case)["initial_probabilities"]
+    return br.MSVAR(initial=start, **options), growth().iloc[:, :size]
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_recorded_values_match_and_default_starts_reach_them(case):
-    (expected, params), (size, options) = recorded(case), CASES[case]
-    y, model = (
-        growth().iloc[:, :size],
-        br.MSVAR(initial=expected["initial_probabilities"], **options),
-    )
+    (expected, params), (model, y), options = recorded(case), posed(case), CASES[case][1]
     fixed, fit = model.fix(y, params), model.fit(y, method="mle")
     assert fixed.loglik == pytest.approx(expected["loglik"], abs=1e-9)
     theirs = reference.table(f"{case}_probs").filter(like="smoothed")
@@ -46,10 +50,7 @@ def test_recorded_values_match_and_default_starts_reach_them(case):
 
 def test_one_regime_is_the_least_squares_var():
     expected, params = recorded("var_one_regime_usmacro")
-    y, model = (
-        reference.table("usmacro_update")[["inf", "une", "tbi"]],
-        br.MSVAR(regimes=1, order=2),
-    )
+    model, y = posed("var_one_regime_usmacro")
     fit = model.fit(y, method="mle")
     assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-8)
     for name, value in params.items():
