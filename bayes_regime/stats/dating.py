@@ -27,8 +27,11 @@ def breaks(y: ArrayLike, *, max_breaks: int = 5, trim: float = 0.15) -> pd.DataF
         bic = n (1 + log(2 pi rss / n)) + (2 m + 2) log(n)
 
     The least ``bic`` chooses m if the errors are independent. Persistent ones pass for breaks, and
-    a warning says when they may have. For an interval around each date, with lags or a changing
-    variance, use ``MSAR(transition="breaks")``. Time grows as n squared, and memory as n.
+    a warning says when they may have. It is no test: on short series it finds a break that is not
+    there more often than `structural_break` does at 5%. For an interval around each date, with
+    lags or a changing variance, use ``MSAR(transition="breaks")``.
+
+    Time grows as n squared, and memory as n.
 
     >>> import bayes_regime as br
     >>> table = br.stats.breaks(br.datasets.load("nile")["flow"])

@@ -196,3 +196,10 @@ def test_a_matrix_passes_through_a_recipe_and_strict_json():
     assert from_spec(tomllib.loads(typed), FAMILIES) == RECORDED["changepoint_nile_ml"][0]
     assert from_spec(tomllib.loads(tomli_w.dumps(spec)), FAMILIES) == model
     assert from_spec(json.loads(json.dumps(spec, allow_nan=False)), FAMILIES) == model
+
+
+def test_an_mle_says_when_breaks_understate_persistence():
+    model, step = br.MSAR(switching="level", transition="breaks"), 12 * (np.arange(200) >= 100)
+    assert not model.fit(autoregression(ar=0.5) + step, method="mle").warnings
+    with pytest.warns(br.IdentificationWarning, match="that sum is about 0.03 too low"):
+        model.fit(autoregression(ar=0.95) + step, method="mle")

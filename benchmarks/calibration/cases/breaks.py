@@ -10,6 +10,7 @@ import bayes_regime as br
 from benchmarks.calibration import truths, worlds
 from benchmarks.calibration.cells import CONDITIONS, Finding, measure, rate
 from benchmarks.calibration.intervals import QUIET, SHORT_RUN, covered
+from benchmarks.calibration.sizes import SAID
 
 BREAKS, ZEROS = "MSAR breaks", "MSAR zeros"
 SIZES = {"mle": 200, "bayes": 100}
@@ -96,6 +97,7 @@ def one_fit(truth, condition, method, seed):
     inside = ((low <= futures) & (futures <= high)).mean(axis=0)
     row = {f"break date: {k}": x for k, x in covered(fit.break_dates(), np.array(dates)).items()}
     row |= {f"parameter: {name}": covered(summary.loc[name], x) for name, x in params.items()}
+    row["said"] = any("miss more often" in str(warning) for warning in fit.warnings)
     return row | {f"forecast: step {step}": inside[step - 1] for step in (1, truths.HORIZON)}
 
 
@@ -123,13 +125,19 @@ def findings(only=None):
         table = measure(BREAKS, f"null {condition}", partial(one_null, condition), SIZES["mle"])
         for name, values in table.items():
             quantity = f"a break that is not there, by {name}"
-            yield Finding(BREAKS, quantity, "mle", condition, "false alarms", *rate(values))
+            lenient = (name, condition) == ("stats.breaks", "60 rows")
+            why = "BIC is no 5% test, and its docstring says so" * lenient
+            yield Finding(BREAKS, quantity, "mle", condition, "false alarms", *rate(values), why)
     cells = [(BREAKS, one_break, c) for c in CONDITIONS] + [(f"{BREAKS}, two", two_breaks, "clean")]
     for method, size in SIZES.items():
         for name, truth, condition in cells:
             run = partial(one_fit, truth, condition, method)
-            for quantity, values in measure(name, f"{method} {condition}", run, size).items():
-                yield Finding(name, quantity, method, condition, "coverage", *rate(values))
+            table = measure(name, f"{method} {condition}", run, size)
+            said = table.pop("said").mean()
+            why = f"the AR term is biased; {said:.0%} of fits say so" if said >= SAID else ""
+            for quantity, values in table.items():
+                stated = why if quantity.startswith("parameter") else ""
+                yield Finding(name, quantity, method, condition, "coverage", *rate(values), stated)
         table = measure(BREAKS, f"{method} alarms", partial(one_alarm, method), 60)
         yield Finding(
             BREAKS, "any warning", method, "clean", "false alarms", *rate(table["warned"])
