@@ -23,6 +23,8 @@ MODELS = {
     "msar rich": br.MSAR(
         form="intercept", switching=("level", "ar", "beta"), errors="student", transition_exog="z"
     ),
+    "msar breaks": br.MSAR(transition="breaks"),
+    "msar fixed": br.MSAR(form="intercept", transition=[[0.9, 0.1], [np.nan] * 2], initial=[1, 0]),
     "msvar": br.MSVAR(
         errors="student", switching=("ar", "beta", "covariance"), transition_exog="z"
     ),

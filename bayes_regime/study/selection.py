@@ -37,7 +37,8 @@ def select(
     ``note`` with its warnings. A candidate that fails or collapses comes last, with the reason.
 
     With ``models="auto"`` the candidates are the best linear AR, and MSAR, SETAR and TVP models
-    with its transform and seasons. `STAR` joins them if `stats.smooth_transition` points to it.
+    with its transform and seasons. `STAR` joins them if `stats.smooth_transition` points to it,
+    and models with one and two breaks if `stats.structural_break` does.
 
     >>> import bayes_regime as br
     >>> y = br.datasets.load("us_gnp")["growth"]
