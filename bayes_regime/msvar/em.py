@@ -84,9 +84,8 @@ class EM:
 
     def _covariances(self, theta: Array, slope: Array, chance: Array) -> Array:
         """The expected mean of e e', missing values included, is this step up the score."""
-        old, slope = (
-            part[self.at].reshape(-1, self.series, self.series) for part in (theta, slope)
-        )
+        old = theta[self.at].reshape(-1, self.series, self.series)
+        slope = slope[self.at].reshape(old.shape)
         mass = chance.reshape(len(old), -1).sum(axis=1)[:, None, None]
         new = old + 2 * old @ slope @ old / (mass + 1e-12)
         diagonal = np.einsum("kii->ki", new)

@@ -124,9 +124,7 @@ class MSVARProcess(ChainProcess[MSVAROptions]):
         by_regime = " of its regime" * (params["covariance"].ndim == 3 and regimes > 1)
         kind = "normal, with the"
         if "nu" in params:
-            kind = (
-                f"Student-t with {params['nu']:.1f} degrees of freedom, and its scale matrix is the"
-            )
+            kind = f"Student-t with {params['nu']:.1f} degrees of freedom, scaled by the"
         return [*lines, f"e[t] is {kind} covariance{by_regime}", *self.walk.chain.remarks]
 
     # Simulation
@@ -175,10 +173,8 @@ class MSVARProcess(ChainProcess[MSVAROptions]):
         logs, square = step.log_density(e[..., seen], covariance[:, :, seen][..., seen], errors)
         place, total = self.walk.absorb(draws, state, row, logs, rng)
         if not seen.all():
-            mean, e, covariance, square = (
-                _in(x, place.regime) for x in (mean, e, covariance, square)
-            )
-            z = mean + step.completed(e, covariance, square, errors, rng)
+            e, covariance, square = (_in(part, place.regime) for part in (e, covariance, square))
+            z = _in(mean, place.regime) + step.completed(e, covariance, square, errors, rng)
         return State(np.hstack([z[:, None], state.lags])[:, :-1], *place), total, z
 
 

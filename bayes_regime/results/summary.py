@@ -22,7 +22,7 @@ def table(solution: Solution, prob: float) -> pd.DataFrame:
         return posterior_table(values, prob).fillna(0.0)
     parameters = training.parameters.estimated
     seen = np.isfinite(training.design.z[training.sample.scored]).sum()
-    df = int(seen) - training.parameters.count
+    df = (seen - training.parameters.count) / len(training.design.each)  # of one equation
     mean, sd = (flat(parameters, as_draws(point))[0] for point in (record.params, record.errors))
     lower, upper = interval(values.to_numpy(), prob)
     # Draws hold a direction that the data leave open, and would give it a tight interval.

@@ -127,3 +127,10 @@ def test_regimes_that_differ_only_in_a_correlation_are_sorted_on_it():
     fit = br.MSVAR(order=0, switching="covariance").fit(y, method="mle")
     assert "in order of correlation[c, b]" in str(fit)
     assert (fit.regime_path() == 1 - regimes).mean() > 0.85
+
+
+def test_p_values_count_the_parameters_of_one_equation():
+    y = np.random.default_rng(0).normal(size=(45, 6))
+    table = br.MSVAR(regimes=1).fit(y, method="mle").summary().filter(like="ar[", axis=0)
+    df = 44 - (7 + 3.5)  # in all, there are more parameters than rows
+    np.testing.assert_allclose(table["p_value"], 2 * stats.t(df).sf(table["t"].abs()))
