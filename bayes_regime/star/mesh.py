@@ -12,6 +12,7 @@ from bayes_regime.arrays import Array
 Height = Callable[[Array], Array]  # a log density, at points (point, 2)
 
 _MOST_SHARES = 1 / 20, 1 / 8  # of the mass, that one interval of each axis may hold
+_TAIL = 0.01  # the same where the density is steep, since an even cell there widens the tail
 _ROUNDS = 12
 
 
@@ -33,7 +34,9 @@ class Mesh:
         for _ in range(_ROUNDS):
             knots, heights = list(mesh.knots), mesh.heights
             for axis, most in enumerate(_MOST_SHARES):
-                at = np.flatnonzero(mesh._shares.sum(axis=1 - axis) > most) + 1
+                shares = mesh._shares.sum(axis=1 - axis)
+                steep = np.abs(np.diff(mesh.heights.max(axis=1 - axis))) > 1
+                at = np.flatnonzero(shares > np.where(steep, _TAIL, most)) + 1
                 knots[axis] = np.insert(
                     knots[axis], at, (knots[axis][at - 1] + knots[axis][at]) / 2
                 )

@@ -42,15 +42,16 @@ class Profile:
         return self._space.unpack(theta)
 
     def intervals(self, prob: float) -> dict[str, tuple[float, float]]:
-        """The speed's is by likelihood ratio, so that it reaches a limit that is not excluded.
+        """Each spans the interval of the draws and that of the likelihood ratio.
 
-        That would be too short for the threshold of a fast transition, which takes its draws'.
+        The first never reaches a limit, even one that the data favour. The second is too short
+        on few rows, and where a fast transition makes the likelihood rough.
         """
-        cut = self.peak.theta[transition_places(self._space)[0]]
-        low, high = interval(self._mesh.draw(20_000, Chance(0))[:, 0], prob)
+        low, high = interval(self._mesh.draw(20_000, Chance(0)), prob)
         least = self._mesh.heights.max() - special.chdtri(1, 1 - prob) / 2
-        slow, fast = np.exp(self._mesh.span(1, least))
-        return {"threshold": (min(low, cut), max(high, cut)), "speed": (slow, fast)}
+        first, last = np.transpose([self._mesh.span(axis, least) for axis in (0, 1)])
+        low, high = np.minimum(low, first), np.maximum(high, last)
+        return {"threshold": (low[0], high[0]), "speed": (np.exp(low[1]), np.exp(high[1]))}
 
     def _finished(self, held: list[int]) -> Estimate:
         likelihood = by_delay(self.options, self.sample)[self.peak.delay]

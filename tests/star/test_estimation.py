@@ -60,13 +60,13 @@ def test_student_errors_see_through_wild_shocks():
     assert table.loc["nu", "upper"] < 5
 
 
-def test_the_speeds_interval_is_where_the_profile_likelihood_allows():
+def test_the_speeds_interval_spans_the_likelihood_ratio_set_and_little_more():
     y = smooth().to_numpy()
     fit = mle(br.STAR(delay=2), y)
     for speed in fit.summary().loc["speed", ["lower", "upper"]]:
         fits = (np.linalg.lstsq(regressors(y, 2, c, speed), y[2:]) for c in np.linspace(0, 1, 300))
         ratio = 298 * np.log(min(each[1][0] for each in fits) / np.sum(fit.residuals() ** 2))
-        assert ratio == pytest.approx(stats.chi2.ppf(0.9, 1), abs=0.25)
+        assert stats.chi2.ppf(0.89, 1) < ratio < stats.chi2.ppf(0.93, 1)
 
 
 @pytest.mark.parametrize(
