@@ -1,12 +1,13 @@
-"""Whether the data tell a smooth transition from its two limits: no change, and a sharp one."""
+"""Reasons not to trust a transition: above all, that no change or a sharp one does as well."""
 
 import numpy as np
 from scipy import special
 
 from bayes_regime.core.doubts import too_many_regimes
 from bayes_regime.core.sample import Sample
-from bayes_regime.errors import BoundaryWarning, IdentificationWarning, RegimeWarning
+from bayes_regime.errors import BoundaryWarning, IdentificationWarning, OutlierWarning, RegimeWarning
 from bayes_regime.inference.optimizer import climb
+from bayes_regime.series.calendar import show_dates
 from bayes_regime.star.likelihood import by_delay
 from bayes_regime.star.mle import Peak, Search, highest, peaks, regression_near
 from bayes_regime.star.options import STAROptions
@@ -61,6 +62,22 @@ def at_a_limit(options: STAROptions, sample: Sample, peak: Peak) -> list[RegimeW
         "Standard errors are the spread of draws within the limits; prefer the Bayesian fit."
     )
     return [BoundaryWarning(message)] if found else []
+
+
+def wild_variable(options: STAROptions, sample: Sample, delay: int) -> list[RegimeWarning]:
+    """The speed's prior and limits are per standard deviation, which Student's t does not tame."""
+    seen = variable(options, sample)
+    values, (low, high) = seen.values[delay], seen.limits[delay]
+    if seen.sd[delay] < 2 * (high - low):  # five times what a normal variable's would be
+        return []
+    farthest = sample.design.dates[sample.scored][[np.abs(values - low).argmax()]]
+    return [
+        OutlierWarning(
+            "A few wild values of the threshold variable, such as the one that sets the weight at "
+            f"{show_dates(farthest)}, decide its standard deviation, so that even a high speed is "
+            "gradual over the other rows. Mark them as gaps with NaN, take logs, or use SETAR."
+        )
+    ]
 
 
 def _linear(options: STAROptions, sample: Sample) -> float:

@@ -9,7 +9,7 @@ from bayes_regime.core.trigger import trigger_of
 from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.optimizer import Estimate
 from bayes_regime.star import mle
-from bayes_regime.star.doubts import at_a_limit, limits_not_excluded
+from bayes_regime.star.doubts import at_a_limit, limits_not_excluded, wild_variable
 from bayes_regime.star.jumps import jump
 from bayes_regime.star.likelihood import by_delay, delay_chances
 from bayes_regime.star.options import STAROptions
@@ -76,12 +76,10 @@ class STAREstimator(Estimator[STAROptions]):
         return trigger_of(self.options).indicators(draws["delay"])
 
     def doubts(self, method: str, params: Params, draws: Draws) -> list[RegimeWarning]:
-        found = limits_not_excluded(self.options, self.sample, method)
-        return (
-            found + at_a_limit(self.options, self.sample, self._peak(params))
-            if method == "mle"
-            else found
-        )
+        options, sample, peak = self.options, self.sample, self._peak(params)
+        found = wild_variable(options, sample, peak.delay)
+        found += limits_not_excluded(options, sample, method)
+        return found + (at_a_limit(options, sample, peak) if method == "mle" else [])
 
     def _peak(self, params: Params) -> mle.Peak:
         delay = trigger_of(self.options).place(params["delay"])

@@ -87,6 +87,12 @@ def test_a_speed_on_its_limit_is_named_and_keeps_its_doubt():
     assert lower < 90 < upper == pytest.approx(100)
 
 
+def test_a_wild_value_that_sets_the_unit_of_speed_is_named_even_under_student_errors():
+    y = smooth(100)
+    y.iloc[50] = 1e4
+    assert "weight at 1804-05-01, decide" in said(mle(br.STAR(delay=2, errors="student"), y))
+
+
 PRIORS = {
     "level": br.Prior("Normal", mu=0, sigma=1),
     "ar": br.Prior("Normal", mu=0, sigma=0.5),
