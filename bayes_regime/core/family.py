@@ -98,6 +98,10 @@ class Estimator(ABC, Generic[Opts]):
         """By label, an MLE's intervals that are better than those of its draws."""
         return {}
 
+    def loosened(self, params: Params, draws: Draws, rng: Chance) -> Draws:
+        """An MLE's draws with the doubt about what they hold, for results that turn on that."""
+        return draws
+
     def aligned(self, params: Params, errors: Params, target: Params) -> tuple[Params, Params]:
         """An MLE and its standard errors, with regimes labelled as in ``target``."""
         return params, errors

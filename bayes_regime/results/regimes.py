@@ -62,7 +62,10 @@ class RegimeFit(Fit):
         """
         prob = number("prob", prob, 0, 1)
         solution, durations = self._solution, self._regimes.durations
-        spread = durations(solution.problem.sample.affordable(solution.draws))
+        draws, record = solution.problem.sample.affordable(solution.draws), solution.record
+        if self.method == "mle":
+            draws = solution.training.estimator.loosened(record.params, draws, record.rng("spells"))
+        spread = durations(draws)
         middle = spread if self.method == "bayes" else durations(solution.central)
         columns = {"duration": np.median(middle[0], axis=0), "share": middle[1].mean(axis=0)}
         table: dict[str, Array] = {}

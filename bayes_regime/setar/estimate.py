@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from bayes_regime.arrays import Array, Draws, Params, take
+from bayes_regime.arrays import Array, Draws, Params, count, take
 from bayes_regime.core.chance import Chance
 from bayes_regime.core.doubts import too_many_regimes
 from bayes_regime.core.family import Estimator
@@ -73,6 +73,17 @@ class SETAREstimator(Estimator[SETAROptions]):
 
     def derived(self, draws: Draws) -> dict[str, Array]:
         return trigger_of(self.options).indicators(draws["delay"])
+
+    def loosened(self, params: Params, draws: Draws, rng: Chance) -> Draws:
+        """Each threshold falls in any gap, by its profile likelihood."""
+        if self.options.threshold is not None:
+            return draws
+        cuts = []
+        for _, gaps in mle.profile(self.options, self.sample, params).groupby("cut"):
+            chances = special.softmax(-gaps["statistic"].to_numpy() / 2)
+            ends = rng.choice(gaps[["threshold", "until"]].to_numpy(), count(draws), p=chances)
+            cuts.append(rng.uniform(*ends.T))
+        return draws | {"threshold": np.sort(np.column_stack(cuts))}
 
     def notes(self, method: str) -> tuple[str, ...]:
         if method == "bayes" and marginal(self.options, self.sample).tables[1].gridded.any():

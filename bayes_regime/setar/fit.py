@@ -12,7 +12,7 @@ from bayes_regime.core.trigger import trigger_of
 from bayes_regime.errors import InputError
 from bayes_regime.results.fit import solution_of
 from bayes_regime.results.regimes import RegimeFit
-from bayes_regime.setar.mle import searches
+from bayes_regime.setar.mle import profile
 from bayes_regime.setar.options import title
 
 if TYPE_CHECKING:
@@ -61,20 +61,9 @@ class SETARFit(RegimeFit):
         if self.model.threshold is not None:
             raise InputError("This model's thresholds are given, so they have no profile.")
         critical = -2 * np.log(1 - np.sqrt(number("prob", prob, 0, 1)))
-        sample = solution_of(self).training.sample
-        params = solution_of(self).training_mle.record.params
-        search = searches(self.model, sample)[int(params["delay"])]
-        best = np.searchsorted(search.splits.values, params["threshold"], side="right")
-        least, rows, tables = search.deviance(best[None])[0], len(search.columns), []
-        for cut in range(len(best)):
-            splits = search.splits.moving(best, cut)
-            splits = splits[(np.delete(splits, cut, axis=1) == np.delete(best, cut)).all(axis=1)]
-            ratio = search.deviance(splits) - least
-            statistic = ratio if self.model.switching_sigma else rows * np.expm1(ratio / rows)
-            low, high = search.splits.gap(splits[:, cut])
-            columns = {"threshold": low, "until": high, "statistic": statistic}
-            tables.append(pd.DataFrame({"cut": cut, **columns, "in_set": statistic <= critical}))
-        return pd.concat(tables, ignore_index=True)
+        solution = solution_of(self)
+        table = profile(self.model, solution.training.sample, solution.training_mle.record.params)
+        return table.assign(in_set=table["statistic"] <= critical)
 
     def plot(self, kind: Literal["overview", "residuals", "check"] = "overview") -> Figure:
         """As `Fit.plot`. The overview adds the evidence on the thresholds."""

@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from bayes_regime.arrays import Array
+from bayes_regime.arrays import Array, Params
 from bayes_regime.core.regression import season_positions
 from bayes_regime.core.sample import Sample, shared
 from bayes_regime.inference.optimizer import Estimate, inverse_root
@@ -82,6 +83,22 @@ def searches(options: SETAROptions, sample: Sample) -> dict[int, Search]:
     rest = sizes, sample.linear.season.shape[1], floor if options.switching_sigma else None
     columns, each = search_columns(options, sample), splits_by_delay(options, sample)
     return {delay: Search(splits, columns, *rest) for delay, splits in each.items()}
+
+
+def profile(options: SETAROptions, sample: Sample, params: Params) -> pd.DataFrame:
+    """By ``cut`` and gap (``threshold``, ``until``): Hansen's ``statistic``, against the MLE."""
+    search = searches(options, sample)[int(params["delay"])]
+    best = np.searchsorted(search.splits.values, params["threshold"], side="right")
+    least, rows, tables = search.deviance(best[None])[0], len(search.columns), []
+    for cut in range(len(best)):
+        splits = search.splits.moving(best, cut)
+        splits = splits[(np.delete(splits, cut, axis=1) == np.delete(best, cut)).all(axis=1)]
+        ratio = search.deviance(splits) - least
+        statistic = ratio if options.switching_sigma else rows * np.expm1(ratio / rows)
+        low, high = search.splits.gap(splits[:, cut])
+        columns = {"threshold": low, "until": high, "statistic": statistic}
+        tables.append(pd.DataFrame({"cut": cut, **columns}))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _design_matrix(options: SETAROptions, sample: Sample, regime: Array) -> Array:

@@ -5,7 +5,12 @@ from scipy import special
 
 from bayes_regime.core.doubts import too_many_regimes
 from bayes_regime.core.sample import Sample
-from bayes_regime.errors import BoundaryWarning, IdentificationWarning, OutlierWarning, RegimeWarning
+from bayes_regime.errors import (
+    BoundaryWarning,
+    IdentificationWarning,
+    OutlierWarning,
+    RegimeWarning,
+)
 from bayes_regime.inference.optimizer import climb
 from bayes_regime.series.calendar import show_dates
 from bayes_regime.star.likelihood import by_delay

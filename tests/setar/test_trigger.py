@@ -103,6 +103,13 @@ def test_the_posterior_finds_the_delay_and_durations_are_the_triggers_own():
     assert fit.plot().axes[1].get_xlabel() == "spread at t - 3"
 
 
+def test_an_mles_durations_carry_the_doubt_about_the_threshold():
+    noisy = Y + 2 * np.random.default_rng(1).normal(size=160)
+    fit = mle(br.SETAR(order=0, delay=3, threshold_exog="spread"), noisy)
+    row = fit.durations().loc[1]
+    assert row["share_lower"] < (SPREAD[:157] > 0.2).mean() < row["share_upper"]
+
+
 def test_an_outside_regime_lasts_through_an_impulse_response():
     params = {"level": [0, 0], "ar": [0.9, -0.5], "sigma": 1, "threshold": 0.2}
     fit = br.SETAR(threshold_exog="spread").fix(Y, params, SEEN)
