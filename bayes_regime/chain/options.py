@@ -54,7 +54,8 @@ class Chain:
 
     @property
     def prior_keys(self) -> dict[str, bool]:
-        return {"transition_coef" if self.drivers else "transition": np.isnan(self.fixed).any()}
+        free = bool(np.isnan(self.fixed).any())
+        return {"transition_coef" if self.drivers else "transition": free}
 
     @cached_property
     def fixed(self) -> Array:
@@ -213,7 +214,7 @@ def _require_reachable(chain: Chain) -> None:
         return f"regime{'s' * int(lost.sum() > 1)} {listing(np.flatnonzero(lost))}"
 
     if chain.start is not None:
-        if (lost := ~chain.reaches[chain.start > 0].any(axis=0)).any():
+        if (lost := chain.reaches[chain.start > 0].sum(axis=0) == 0).any():
             raise InputError(
                 f"Under this transition, {named(lost)} cannot be reached from where initial starts "
                 f"the chain ({named(chain.start > 0)}). Allow a move there, or use fewer regimes."

@@ -74,7 +74,7 @@ class Starts(ABC):
         if self.chain.breaks:
             return [self.recut]
         usual = [self.shaken, self.split, self.reseeded, self.scattered]
-        return usual + [self.recut] * (not self.chain.reaches.all())
+        return [*usual] if self.chain.reaches.all() else [*usual, self.recut]
 
     # Guesses
 

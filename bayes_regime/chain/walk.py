@@ -63,7 +63,7 @@ class Walk:
 
     def long_run(self, p: Array) -> Array:
         """(draw, regime): the share of rows in each, under matrices (draw, from, to)."""
-        if self.chain.reaches.all():
+        if self.chain.start is None or self.chain.reaches.all():
             return _stationary(p)
         p = (p + np.eye(p.shape[1])) / 2  # it has the same shares, and no cycles
         for _ in range(64):

@@ -104,7 +104,7 @@ def _standard(parameter: Parameter) -> tuple[str, dict[str, Array]]:
 
 def _stick_order(parameter: Parameter) -> list[Array]:
     """`Parameter.rows`, each with its diagonal entry last."""
-    diagonal = np.eye(*parameter.shape, dtype=bool).ravel()[parameter.estimated]
+    diagonal = np.eye(parameter.shape[0], parameter.shape[1]).ravel()[parameter.estimated]
     return [row[np.argsort(diagonal[row], kind="stable")] for row in parameter.rows]
 
 

@@ -266,7 +266,7 @@ def _of_fit(fit: Fit) -> Outcome:
         dates = fit.break_dates()
         shown.append(f"The first date of each new regime, with 90% intervals\n{table_text(dates)}")
         files["breaks.csv"] = _csv(dates)
-    elif "regimes.csv" in files:
+    elif isinstance(fit, RegimeFit) and fit.model.regimes > 1:
         shown.append(f"Durations, with 90% intervals\n{table_text(fit.durations())}")
     figures = {"fit.png": _png(fit.plot), "residuals.png": _png(partial(fit.plot, "residuals"))}
     if isinstance(fit, JointFit) and fit.model.order:
