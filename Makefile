@@ -50,11 +50,13 @@ bench:
 	$(MAKE) VENV=$(BENCH) $(BENCH)/.installed-bench
 	$(BENCH)/bin/python -m benchmarks.references
 	$(BENCH)/bin/python -m benchmarks.speed
+	$(BENCH)/bin/python -m benchmarks.waits
 	$(BENCH)/bin/python -m benchmarks.scaling
 	$(BENCH)/bin/python -m benchmarks.panel
 	$(BENCH)/bin/python -m benchmarks.panel mle
 	$(BENCH)/bin/python -m benchmarks.search
 	$(BENCH)/bin/python -m benchmarks.blocks
+	$(BENCH)/bin/python -m benchmarks.breaks
 	$(BENCH)/bin/python -m benchmarks.volatility
 	$(BENCH)/bin/python -m benchmarks.msvar
 	$(BENCH)/bin/python -m benchmarks.competitions even AutoETS:400 AutoTheta:400 AutoARIMA:150 auto:400 analyze-mle:100

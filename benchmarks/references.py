@@ -4,6 +4,7 @@ Each function yields (quantity, recorded, ours). A case whose data are not at ha
 """
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_regime as br
@@ -43,6 +44,32 @@ def hansen(case, known):
     table = br.SETAR(regimes=3, order=11, delay=2, trim=0.1).linearity_test(sunspots(), n_boot=1)
     for test, ours in table["statistic"].items():
         yield f"F, {test}", known["delay_2"]["F" + test.replace("v", "")], ours
+
+
+def momentum(case, known):
+    fit = br.SETAR(order=2, delay=1, momentum=True).fit(lynx(), method="mle")
+    yield "threshold", known["threshold"], fit.params["threshold"][0]
+    yield "sum of squares", known["ssr"], np.sum(fit.residuals() ** 2)
+
+
+def countries(case, known):
+    table = pd.read_csv(reference.path("data/durlauf_johnson.csv"))
+    exog = table[["log_gdp60", "log_inv", "log_pop", "log_school", "gdp60"]]
+    model = br.SETAR(order=0, delay=0, threshold_exog="gdp60")
+    fit = model.fit(table["growth"], exog, method="mle")
+    yield "threshold", known["threshold"], fit.params["threshold"][0]
+    yield "sum of squares", known["ssr"], np.sum(fit.residuals() ** 2)
+
+
+def smooth(case, known):
+    fit = br.STAR(order=2, delay=2).fit(lynx(), method="mle")
+    yield "sum of squares", known["ssr"], np.sum(fit.residuals() ** 2)
+
+
+def third_order(case, known):
+    for test in known["tests"]:
+        ours = br.stats.smooth_transition(lynx(), lags=2, delay=test["delay"]).p_value
+        yield f"p-value at delay {test['delay']}", test["order3"]["p_value"], ours
 
 
 def drifting(case, known):
@@ -105,6 +132,10 @@ CHECKS = dict.fromkeys(CASES, switching) | {
     "setar_lynx_22": threshold,
     "setar_lynx_72": threshold,
     "setar_sunspots_linearity": hansen,
+    "mtar_lynx": momentum,
+    "tar_hansen_growth": countries,
+    "lstar_lynx": smooth,
+    "lst_test_lynx": third_order,
     "tvp_nile_local_level": drifting,
     "tvp_kim_nelson_money": drifting,
     "tvp_coal_level": drifting,
