@@ -4,16 +4,13 @@ Both sides of a matrix are multiples of `BLOCK`. Rows are named by number, since
 about as much as the product.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from bayes_regime.arrays import Array, Matrix
 from bayes_regime.inference.jit import keep_small, kernel
-from bayes_regime.inference.lanes import LANES, spans
+from bayes_regime.inference.lanes import spans
 
 BLOCK = 8  # the columns in a span
 ONLY = np.intp(0)  # the row of a matrix that holds one
@@ -22,16 +19,6 @@ ONLY = np.intp(0)  # the row of a matrix that holds one
 class Band(NamedTuple):
     values: Array
     limits: Array  # (block of columns, 2): even bounds on the rows that are not zero there
-
-
-@intrinsic
-def sqrt(typing: Any, lanes: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{BLOCK}f64")
-        return builder.call(root, arguments)
-
-    return LANES(LANES), code
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The Kalman filter under a noise whose variance is hidden, and its gradient.
 
-The variance is total out on a `Grid`, and the coefficients by `kalman`'s steps, with a slope as in
-`structural`. At a row, with levels r and their predicted chances q,
+The variance is summed out on a `Grid`, and the coefficients by `kalman`'s steps, with a slope as
+in `structural`. At a row, with levels r and their predicted chances q,
 
     density:  f = sum of q N(v; 0, x'P x + r)
     update:   a += M u       P -= M M' w       where u and w are -d log f / dv and du / dv
@@ -21,12 +21,12 @@ import numpy as np
 
 from bayes_regime.arrays import Array
 from bayes_regime.filters import kalman
-from bayes_regime.filters.banded import ONLY, Band, add_outer, aligned, product, sqrt, transposed
+from bayes_regime.filters.banded import ONLY, Band, add_outer, aligned, product, transposed
 from bayes_regime.filters.kalman import DIFFUSE, MISSING, SCORED
 from bayes_regime.filters.structural import carry, t_times, times_t
 from bayes_regime.filters.variance_grid import Grid, Law, grid_of, pull_back
 from bayes_regime.inference.jit import keep_small, kernel
-from bayes_regime.inference.lanes import across, exp, spans
+from bayes_regime.inference.lanes import across, exp, spans, sqrt
 from bayes_regime.inference.vectormath import LOG_2PI
 
 _REACHES = (5.0, 8.0, 13.0, 20.0)  # a grid is widened until its edges hold less than _EDGE

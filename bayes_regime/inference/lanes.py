@@ -191,6 +191,14 @@ def across(typing: Any, lanes: Any) -> Any:
     return types.float64(LANES), code
 
 
+@intrinsic
+def sqrt(typing: Any, lanes: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "sqrt.v8f64", _DOUBLES, *arguments)
+
+    return LANES(LANES), code
+
+
 def _economised() -> list[float]:
     """exp's Taylor series with its last Chebyshev terms dropped; highest power first."""
     taylor = np.polynomial.Polynomial([1 / math.factorial(power) for power in range(14)])
