@@ -5,13 +5,22 @@ BIN := $(VENV)/bin
 # Importing PyMC takes several times as long with no bytecode on disk.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lowest lint docs notebooks bench calibrate
+.PHONY: demo test test-quick test-stack test-slow lowest lint docs notebooks bench calibrate
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-regime run models/us_gnp_msar.toml --out out/demo
 
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+# Each family and what they share, without PyMC's compiler or whole studies.
+test-quick: $(VENV)/.installed-dev
+	$(PYTEST) $(addprefix tests/,filters series io stats results chain msar setar star tvp msvar test_layout.py)
+
+# What the versions of PyMC and ArviZ can change.
+test-stack: $(VENV)/.installed-dev
+	$(PYTEST) $(addprefix tests/,inference dist results/test_storage.py msar/test_bayes.py)
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q -m slow

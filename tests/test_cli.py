@@ -50,7 +50,7 @@ def test_the_main_job(tmp_path):
 def test_every_recipe_runs_as_it_stands(recipe, tmp_path):
     command("run", recipe, "--method", "mle", "--horizon", 3, "--out", tmp_path)
     table = pd.read_csv(tmp_path / "forecast.csv")
-    assert len(table) == 3
+    assert len(table) == 3 * table.get("series", pd.Series(["y"])).nunique()
     assert (table["lower_95"] < table["median"]).all()
 
 

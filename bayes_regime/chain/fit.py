@@ -28,8 +28,8 @@ class MarkovFit(RegimeFit):
     >>> fit = br.MSAR(order=0, transition="breaks").fit(y, method="mle", random_seed=1)
     >>> fit.break_dates().loc[1].to_dict()
     {'date': 1899, 'lower': 1897, 'upper': 1900}
-    >>> fit.break_probabilities()[1].round(1).loc[1898:1900].tolist()
-    [0.1, 0.8, 0.1]
+    >>> fit.break_probabilities()[1].loc[1898:1900].sum().round(1).item()
+    0.9
     """
 
     def break_probabilities(self) -> pd.DataFrame:

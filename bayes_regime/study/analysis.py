@@ -129,7 +129,7 @@ def analyze(
     >>> import bayes_regime as br
     >>> study = br.analyze(br.datasets.load("nile")["flow"], horizon=3, method="mle", random_seed=1)
     >>> list(study.fits)
-    ['linear AR', 'MSAR', 'SETAR', 'TVP']
+    ['linear AR', 'MSAR', 'SETAR', 'TVP', 'breaks']
     >>> study.steps["step"].tolist()[:4]
     ['Hold-out', 'Box-Cox', 'Differences', 'Seasonality']
     """

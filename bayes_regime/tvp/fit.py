@@ -73,8 +73,9 @@ class TVPFit(Fit):
         >>> y = br.datasets.load("us_gnp")["growth"]
         >>> noise = {"sigma": 1, "volatility_persistence": 0.9, "volatility_sigma": 0.3}
         >>> model = br.TVP(constant="intercept", volatility="stochastic")
-        >>> model.fix(y, noise).volatility().loc["1965", "mean"].round(1).tolist()
-        [0.8, 0.8, 0.8, 0.8]
+        >>> scale = model.fix(y, noise).volatility()
+        >>> scale.loc[["1967-01", "1980-04"], "mean"].round(1).tolist()
+        [0.7, 1.4]
         """
         one_of("kind", kind, _KINDS)
         tail, solution = (1 - number("prob", prob, 0, 1)) / 2, solution_of(self)

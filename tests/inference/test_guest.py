@@ -18,7 +18,7 @@ compat.arviz()
 import pymc as pm  # noqa: E402
 import pytensor  # noqa: E402
 
-from bayes_regime.inference import sampler  # noqa: E402
+from bayes_regime.inference import fallback  # noqa: E402
 
 NILE = br.datasets.load("nile")["flow"]
 
@@ -109,7 +109,7 @@ def test_an_untested_nutpie_gives_way_to_pymc_with_one_notice(monkeypatch, caplo
         usual = br.TVP().fit(NILE, draws=500, **QUIET)
         monkeypatch.setattr("nutpie.__version__", "0.99.0")
         monkeypatch.delattr("nutpie.sample")
-        sampler._announce_fallback.cache_clear()
+        fallback.announce.cache_clear()
         public = br.TVP().fit(NILE, draws=400, tune=300, chains=2, **QUIET)
         br.TVP().fit(NILE, **BRIEF)
     assert caplog.text.count("nutpie 0.99.0 is not one") == 1
@@ -123,8 +123,8 @@ def test_an_untested_nutpie_gives_way_to_pymc_with_one_notice(monkeypatch, caplo
 def test_nutpie_with_other_private_fields_is_not_trusted(monkeypatch):
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    density = type("Density", (), dict.fromkeys(["logp", "expand", "table", "data"]))
-    assert compat.nutpie_model(density, 1, print).n_dim == 1
+    density = type("Density", (), dict.fromkeys(["logp", "table", "data"]))
+    assert compat.nutpie_model(density, None, 1, print).n_dim == 1
     monkeypatch.delitem(CompiledPyMCModel.__dataclass_fields__, "user_data")
     with pytest.raises(compat.UnknownNutpie):
-        compat.nutpie_model(density, 1, print)
+        compat.nutpie_model(density, None, 1, print)

@@ -71,7 +71,7 @@ def test_the_speeds_interval_spans_the_likelihood_ratio_set_and_little_more():
 
 @pytest.mark.parametrize(
     ("series", "words"),
-    [(threshold, "from a sharp threshold"), (autoregression, "over a linear AR"), (smooth, None)],
+    [(threshold, "from a sharp threshold"), (autoregression, "over one regime"), (smooth, None)],
 )
 def test_a_fit_says_which_limit_the_data_do_not_exclude(series, words):
     found = [said(mle(br.STAR(delay=2), series(200, seed))) for seed in range(20)]

@@ -110,7 +110,8 @@ def test_a_bayesian_study_with_a_regressor_and_a_gap():
         br.analyze(y, coal[["price"]], horizon=4)
     with any_trouble():
         study = br.analyze(y, coal[["price"]], horizon=3, random_seed=1)
-    assert study.comparison["elpd"].notna().sum() == len(study.fits) == 4
+    assert {"linear AR", "MSAR", "SETAR", "TVP"} <= set(study.fits)
+    assert study.comparison["elpd"][list(study.fits)].notna().all()
     assert "conditional" in " ".join(study.answer)
     assert study.forecast.quantile(0.5).between(5e5, 3e6).all()
 
