@@ -1,5 +1,6 @@
 """What a block summed out, drawn again for each posterior draw."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from pytensor.graph import ancestors, clone_replace
 from bayes_regime.arrays import Array, Seed
 from bayes_regime.checks import listing, one_of, seed_from
 from bayes_regime.dist.block import BlockRV, gaps
-from bayes_regime.errors import InputError
+from bayes_regime.errors import ConvergenceWarning, InputError
 from bayes_regime.inference import compat
 from bayes_regime.inference.graph import without_c
+
+_ENOUGH_DRAWS, _APART = 20, 0.2
 
 
 def recover(idata: Any, name: str, *, model: Any = None, random_seed: Seed = None) -> xr.Dataset:
@@ -81,8 +84,24 @@ def recover(idata: Any, name: str, *, model: Any = None, random_seed: Seed = Non
     for (key, (_, axes)), values in zip(hidden.items(), found, strict=True):
         own = [*rows[:-1], *(rows[-1] if axis == "time" else axis for axis in axes)]
         variables[key] = ("chain", "draw", *own), values if several else values[:, :, 0]
+    if "probabilities" in variables:
+        _check_labels(variables["probabilities"][1])
     gap = where[0, 0] if several else where[0, 0, 0]
     return _labelled(variables, posterior, model, dict(zip(rows, gap.shape, strict=True)), gap)
+
+
+def _check_labels(probabilities: Array) -> None:
+    """Chains with swapped labels average to even odds at every date, which looks like an answer."""
+    by_chain = probabilities.mean(axis=1)
+    apart = np.ptp(by_chain, axis=0).max(axis=-1).mean()
+    if probabilities.shape[1] >= _ENOUGH_DRAWS and apart > _APART:
+        warnings.warn(
+            f"The chains disagree on the regimes' probabilities, by {apart:.2f} on average, so do "
+            "not average over them. They may have swapped labels: make a parameter increase with "
+            "the regime, as the cumulative sum of positive steps does.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
 
 
 def _posterior(idata: Any) -> xr.Dataset:

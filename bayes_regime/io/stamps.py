@@ -29,7 +29,9 @@ _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AaPp][Mm])? ?(Z|UTC|GMT|[-+
 CLOCK = re.compile(_CLOCK)
 _TIME = re.compile(rf"(?:T|,? +){_CLOCK}$")
 _THREE_NUMBERS = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
-_FOOTNOTE = re.compile(r"(?: ?(?:\*+\)?|[¹²³⁴⁵]+[)⁾]?|\[\w+\]|\([a-zA-Z]\))| (?:\d\)|[pr]\)?))$")
+_FOOTNOTE = re.compile(
+    r"(?: ?(?:\*+\)?|[¹²³⁴⁵]+[)⁾]?|\[\w+(?: \d+)?\]|\([a-zA-Z]\))| (?:\d\)|[pr]\)?))$"
+)
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|º|°)(?![a-z])")
 _FILLERS = frozenset(["de", "del", "of", "ke", "tahun", "bulan", "\u0433", "года"])
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}

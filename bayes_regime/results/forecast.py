@@ -126,7 +126,12 @@ class Forecast(display.Printable):
         lines = [f"Forecast of {name} from {self._source}, {paths:,} paths"]
         if self.out_of_domain:
             lines.append(f"{self.out_of_domain:,} paths were held at the edge of the transform.")
-        table = self.summary((0.8, 0.95)).drop(columns="mean")
+        table, seen = self.summary((0.8, 0.95)).drop(columns="mean"), self._history.dropna()
+        if seen.min() >= 0 > table["lower_95"].min() and (seen % 1 == 0).all():
+            lines += display.wrapped(
+                "The series looks like a count, and this model does not know that: its bands go "
+                "below zero. Take logs, or for small counts use dist.HiddenMarkov."
+            )
         return [lines, table, display.warning_lines(self.warnings)]
 
 

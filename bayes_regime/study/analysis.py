@@ -22,7 +22,7 @@ from bayes_regime.inference.waiting import doing
 from bayes_regime.limits import MAX_HORIZON, whole_number
 from bayes_regime.model import Model
 from bayes_regime.results import display
-from bayes_regime.results.fit import Fit
+from bayes_regime.results.fit import Fit, solution_of
 from bayes_regime.results.forecast import Forecast, at_least, pooled
 from bayes_regime.results.forecast import forecast as forecast_from
 from bayes_regime.series.observations import Observations, observe
@@ -41,7 +41,7 @@ from bayes_regime.study.brief import (
 )
 from bayes_regime.study.candidates import FAILURES, reason
 from bayes_regime.study.choices import Step
-from bayes_regime.study.comparison import compare, rank
+from bayes_regime.study.comparison import compare, has_collapsed, rank
 from bayes_regime.study.noise import with_noise
 from bayes_regime.study.pointed import pointed_to
 from bayes_regime.study.trends import structural_candidates
@@ -321,9 +321,12 @@ def _conclude(
 def _in_sample(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """Empty where the rows are too few for the MLEs that the criteria need."""
     try:
-        return compare(fits)
+        table = compare(fits)
     except InputError:
         return pd.DataFrame()
+    arbitrary = [name for name, fit in fits.items() if has_collapsed(solution_of(fit).mle)]
+    table.loc[arbitrary, ["loglik", "aic", "aicc", "bic"]] = float("nan")
+    return table
 
 
 def _fit_and_forecast(

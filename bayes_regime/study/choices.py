@@ -192,6 +192,8 @@ def _differences(observations: Observations, bent: tr.Transform) -> tuple[tr.Tra
         f"On the levels, KPSS (null: stationary) has p = {kpss.p_value:.2f} and ADF (null: a unit "
         f"root) has p = {adf.p_value:.2f}. A series is differenced while both point to a unit root."
     )
+    if np.isnan(values).any():
+        why += " A test that cannot span a gap uses the longest stretch without one."
     transform = replace(bent, diff=diff)
     if regressors.size and diff:
         with_y = _probe(observations, {k: replace(transform, diff_exog=k) for k in (True, False)})

@@ -62,9 +62,13 @@ def _score(model: Model[Any], design: Design) -> dict[str, Any]:
         return {"note": f"Failed: {reason(error)}"}
     kinds = dict.fromkeys(type(warning).__name__ for warning in fit.warnings)
     note = ", ".join(kinds)
-    if fit.problem.parameters.collapsed(fit.record.params).any():
+    if has_collapsed(fit):
         note = "Unranked: a scale has collapsed onto its floor, so the likelihood is arbitrary."
     return _row(fit, fit.best_density) | {"note": note}
+
+
+def has_collapsed(mle: Solution) -> bool:
+    return bool(mle.problem.parameters.collapsed(mle.record.params).any())
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:

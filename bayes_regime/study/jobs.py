@@ -129,7 +129,9 @@ def run_many(recipe: Recipe, n_jobs: int | None, scheduler: str | None) -> Outco
             random_seed=recipe.seed,
         )
     failed = [*panel.faults.items(), *many.failures.itertuples(index=False)]
-    many = ManyForecasts(many.forecasts, pd.DataFrame(failed, columns=many.failures.columns))
+    many = ManyForecasts(
+        many.forecasts, pd.DataFrame(failed, columns=many.failures.columns), many.warnings
+    )
     if many.forecasts.empty:
         raise InputError("No series could be forecast. {}: {}".format(*failed[0]))
     files = {

@@ -1,7 +1,7 @@
 """One model on many series, or for each a mixture of its own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ from bayes_regime.study.candidates import FAILURES, is_joint, named_models, reas
 from bayes_regime.study.members import Member, split
 
 _PATHS = 2000
+_SAID = ["unique_id", "kind", "message"]
 _Outcome = tuple[Forecast, tuple[RegimeWarning, ...], dict[str, str]]  # the last: more columns
 
 
@@ -37,10 +38,13 @@ class ManyForecasts(display.Printable):
         ``warnings``. With ``"auto"``, ``model`` says what was chosen.
     failures
         The ``unique_id`` and ``reason`` of each series that has no forecast.
+    warnings
+        The ``unique_id``, ``kind`` and ``message`` of each warning about the other series.
     """
 
     forecasts: pd.DataFrame
     failures: pd.DataFrame
+    warnings: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_SAID))
 
     def __sections__(self) -> list[display.Section]:
         fits = self.forecasts.drop_duplicates("unique_id")
@@ -52,6 +56,8 @@ class ManyForecasts(display.Printable):
             ["unique_id", "ds", "median", "lower_80", "upper_80", "converged"]
         )
         failed = [f"{name}: {why}" for name, why in self.failures.head().to_numpy()]
+        if warned := self.warnings["unique_id"].nunique(dropna=False):
+            failed.append(f"There are warnings about {warned:,} series: see `warnings`.")
         return [
             [heading],
             shown.head(12),
@@ -98,7 +104,8 @@ def forecast_many(
         carries the uncertainty in the parameters, and ignores ``method``.
     data
         A pandas, polars, PyArrow or xarray table. It has a column for each series, or is long,
-        with columns ``unique_id``, ``ds`` and ``y``.
+        with columns ``unique_id``, ``ds`` and ``y``. A long table of just an id, a date and a value
+        may have other names.
     exog
         A long table of ``unique_id``, ``ds`` and the regressors, future rows included. Without
         ``unique_id``, every series has the same regressors.
@@ -135,11 +142,17 @@ def forecast_many(
     ids = _as_given([member.name for member in members])
     columns = ["ds", "step", "median", *request.quantiles, "converged", "warnings"]
     columns += ["model"] * (model == AUTO)
-    tables = list(compress(results, ~failed)) or [pd.DataFrame(columns=columns)]
+    done = list(compress(results, ~failed))
+    tables = [table for table, _ in done] or [pd.DataFrame(columns=columns)]
     forecasts = pd.concat(tables, ignore_index=True)
     forecasts.insert(0, "unique_id", ids[~failed].repeat(request.horizon).reset_index(drop=True))
     failures = ids[failed].to_frame("unique_id").assign(reason=list(compress(results, failed)))
-    return ManyForecasts(forecasts, failures.reset_index(drop=True))
+    said = [
+        (name, *each) for name, (_, own) in zip(ids[~failed], done, strict=True) for each in own
+    ]
+    return ManyForecasts(
+        forecasts, failures.reset_index(drop=True), pd.DataFrame(said, columns=_SAID)
+    )
 
 
 def require_model(model: Any) -> None:
@@ -161,19 +174,21 @@ def _as_given(names: list[Any]) -> pd.Series:
     return pd.Series(names, dtype=None if len(set(map(type, names))) == 1 else object)
 
 
-def _forecast_one(request: _Request, member: Member) -> pd.DataFrame | str:
+def _forecast_one(request: _Request, member: Member) -> tuple[pd.DataFrame, list[Any]] | str:
+    """Its rows, and each warning's kind and message; or why it failed."""
     rng = series_rng(request.seed, member.name)
     try:
         forecast, doubts, chosen = (_auto if request.model == AUTO else _fit)(request, member, rng)
     except FAILURES as error:
         return reason(error)
     summary, levels = forecast.summary(), forecast.quantile(list(request.quantiles.values()))
-    kinds = dict.fromkeys(type(warning) for warning in (*doubts, *forecast.warnings))
+    said = dict.fromkeys((type(w).__name__, str(w)) for w in (*doubts, *forecast.warnings))
+    kinds = dict.fromkeys(kind for kind, _ in said)
     columns = {"ds": summary.index, "step": np.arange(request.horizon) + 1}
     columns |= zip(summary, summary.to_numpy().T, strict=True)
     columns |= zip(request.quantiles, levels.to_numpy().T, strict=True)
-    columns["converged"] = ConvergenceWarning not in kinds
-    return pd.DataFrame(columns | {"warnings": ", ".join(k.__name__ for k in kinds)} | chosen)
+    columns["converged"] = ConvergenceWarning.__name__ not in kinds
+    return pd.DataFrame(columns | {"warnings": ", ".join(kinds)} | chosen), list(said)
 
 
 def _fit(request: _Request, member: Member, rng: np.random.Generator) -> _Outcome:

@@ -1,5 +1,6 @@
 """A table of many series, wide or long, taken apart into each series and its regressors."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from bayes_regime.series.containers import to_pandas
 from bayes_regime.series.labels import Remarks, as_index, is_dated, with_dates
 
 _LONG = ("unique_id", "ds", "y")
+_ID = re.compile(r"(^|[_ ])id$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,8 @@ def split(data: Any, exog: Any) -> list[Member]:
             "data must be a table with a column for each series, or with columns unique_id, ds "
             "and y."
         )
-    regressors, is_long = _table(exog, "exog"), "unique_id" in table
-    if is_long:
+    regressors, table = _table(exog, "exog"), _long_by_any_name(table)
+    if "unique_id" in table:
         _require_long(table, "data", _LONG)
         _require_used(table, getattr(regressors, "columns", ()))
         series = {name: rows["y"] for name, rows in _by_id(table[list(_LONG)]).items()}
@@ -61,6 +63,34 @@ def split(data: Any, exog: Any) -> list[Member]:
     _require_long(regressors, "exog", _LONG[:2])
     own = _by_id(regressors)
     return [Member(name, y, own.get(name, pd.DataFrame()), timed) for name, y in series.items()]
+
+
+def _long_by_any_name(table: pd.DataFrame) -> pd.DataFrame:
+    """With our names, if it is plainly long. Read as wide, its ids would be forecast."""
+    if "unique_id" in table:
+        return table
+    dated = with_dates(table, "data", whole_numbers=True)
+    if dated is table and not is_dated(table.index):
+        return table
+    stacked = dated.index.duplicated(keep=False).mean() > 0.5
+    ids = [
+        name
+        for name, column in dated.items()
+        if (stacked or _ID.search(str(name)))
+        and not pd.api.types.is_float_dtype(column)
+        and 1 < column.nunique() <= len(column) / 2
+    ]
+    if len(ids) > 1:  # the values may be counts
+        ids = [n for n in ids if _ID.search(str(n)) or not pd.api.types.is_numeric_dtype(dated[n])]
+    if len(ids) == 1 and dated.shape[1] == 2:
+        parts = dated[ids[0]].array, dated.index, dated.drop(columns=ids).iloc[:, 0].array
+        return pd.DataFrame(dict(zip(_LONG, parts, strict=True)))
+    if stacked:
+        raise InputError(
+            f"Most dates in data repeat, so it looks long, with columns {listing(list(table))}. "
+            "Rename the series' id to unique_id, the date to ds and the value to y."
+        )
+    return table
 
 
 def _table(given: Any, name: str) -> Any:

@@ -11,7 +11,7 @@ from bayes_regime.errors import BoundaryWarning
 from bayes_regime.results.display import short
 from bayes_regime.results.fit import Fit
 from bayes_regime.results.forecast import Forecast
-from bayes_regime.series.calendar import show_date
+from bayes_regime.series.calendar import show_date, show_dates
 from bayes_regime.study.auto import AUTO
 from bayes_regime.study.backtest import LINEAR, Backtest
 from bayes_regime.study.choices import Step
@@ -19,7 +19,7 @@ from bayes_regime.study.choices import Step
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 REGRESSOR = "Late regressor"
 UNCHECKED = "Not checked"
-_CLEARLY_WORSE = 1.25
+_CLEARLY_WORSE, _SMALL_COUNT = 1.25, 5
 _USUAL_SHARE, _LEAST_SHARE, _MOST_WINDOWS = 0.6, 0.1, 10
 
 
@@ -83,6 +83,14 @@ def answer(
             "Caution: the lower band goes below zero, and the series never has. If it cannot, read "
             "that as zero."
         )
+    if y.min() >= 0 and y.median() < _SMALL_COUNT and (y.dropna() % 1 == 0).all():
+        sentences.append(
+            "Caution: these are small counts, and every model here is of a continuous series. To "
+            "date regimes in counts, use dist.HiddenMarkov."
+        )
+    if y.hasnans:
+        gaps = show_dates(y.index[y.isna()], 3)
+        sentences.append(f"The series has no value at {gaps}. Nothing was filled in.")
     sentences += [f"Caution: {s.decision}. {s.reason}" for s in steps if s.step == REGRESSOR]
     sentences += [f"Caution: {warning}" for warning in forecast.warnings[:1]]
     for name in filter(fits.__contains__, used):

@@ -196,3 +196,17 @@ def test_new_data_and_dims_give_draws_of_a_new_length_but_no_density():
     assert value_of(y).shape == (9,)
     with pytest.raises(br.InputError, match="observed does not have the shape"):
         value_of(model.logp())
+
+
+def test_chains_with_swapped_labels_are_warned_of():
+    import xarray as xr
+
+    def posterior(*rates):
+        return xr.Dataset({"rates": (("chain", "draw", "k"), np.repeat(rates, 20, axis=1))})
+
+    with pm.Model():
+        counts = pm.Poisson.dist(pm.LogNormal("rates", shape=2))
+        br.dist.HiddenMarkov("y", counts, [[0.9, 0.1], [0.1, 0.9]], observed=[1, 0, 2, 9, 8, 11])
+        br.dist.recover(posterior([[1.0, 9.0]], [[1.5, 8.0]]), "y")
+        with pytest.warns(br.ConvergenceWarning, match="swapped labels"):
+            br.dist.recover(posterior([[1.0, 9.0]], [[9.0, 1.0]]), "y")

@@ -404,3 +404,9 @@ def test_parquet(tmp_path, index, expected):
     frame = pd.DataFrame({"y": [1.234, NAN, 3], "place": "Aceh", "tags": [[1]] * 3}, index=index)
     frame.to_parquet(tmp_path / "data.parquet")
     check(read_series(tmp_path / "data.parquet"), expected, [1.234, NAN, 3])
+
+
+def test_a_numbered_note_on_a_month_is_no_part_of_its_date(tmp_path):
+    file = tmp_path / "stays.csv"
+    file.write_text("Month,Stays\nJune 2024,1\nJuly 2024 [note 2],2\nAugust 2024 [p],3\n")
+    assert read_series(file).index.month.tolist() == [6, 7, 8]

@@ -213,3 +213,39 @@ def test_no_column_is_dropped_in_silence():
         br.forecast_many(AR, panel(), **OPTIONS)
     with pytest.warns(UserWarning, match="not used: region"):
         br.forecast_many(AR, panel().drop(columns="price").assign(region="north"), **OPTIONS)
+
+
+@pytest.mark.parametrize("ids", [("north", "south"), (1, 2)])
+@pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.parametrize("overlap", [False, True])
+def test_a_long_table_under_other_names_is_not_read_as_wide(ids, counts, overlap):
+    dates = pd.date_range("2020-01-01", periods=80, freq="MS")
+    values = np.random.default_rng(0).poisson(6, 80)
+    long = pd.DataFrame(
+        {
+            "value": values if counts else values + 0.5,
+            "id": np.repeat(ids, 40),
+            "date": np.tile(dates[:40], 2) if overlap else dates,
+        }
+    )
+    named = long.rename(columns={"id": "unique_id", "date": "ds", "value": "y"})
+    ours, known = (
+        br.forecast_many(br.MSAR(regimes=1), table, **OPTIONS).forecasts
+        for table in (polars.from_pandas(long), named)
+    )
+    assert ours["unique_id"].unique().tolist() == list(ids)
+    np.testing.assert_array_equal(ours["median"], known["median"])
+    if overlap:
+        with pytest.raises(br.InputError, match="Rename the series' id to unique_id"):
+            br.forecast_many("auto", long.assign(price=1.5), **OPTIONS)
+
+
+def test_each_warning_can_be_read_and_is_counted(data):
+    table = data[["s0", "s2"]].copy()
+    table.iloc[30, 1] = 5000
+    many = br.forecast_many(br.MSAR(regimes=1), table, **OPTIONS)
+    assert many.warnings[["unique_id", "kind"]].to_numpy().tolist() == [["s2", "OutlierWarning"]]
+    assert "warnings about 1 series" in str(many)
+    with pytest.warns(br.OutlierWarning) as alone:
+        br.MSAR(regimes=1).fit(table["s2"], method="mle")
+    assert many.warnings["message"][0] == str(alone[0].message)

@@ -136,3 +136,20 @@ def test_the_naive_walk_goes_on_through_a_gap():
     test = br.backtest([br.TVP()], y, horizon=1, start=80, step=10, **QUICK)
     before, after = test.forecasts.query("model == 'naive'").eval("upper_80 - lower_80")
     assert after / before == pytest.approx(np.sqrt(11), rel=0.15)
+
+
+def test_small_counts_are_sent_to_a_model_of_counts_and_gaps_are_named():
+    rng = np.random.default_rng(0)
+    y = monthly(rng.poisson(np.repeat([0.3, 4, 0.3, 4], 30)).astype(float))
+    y.iloc[50] = np.nan
+    with any_trouble():
+        study = br.analyze(y, horizon=3, **QUICK)
+        linear = br.MSAR(regimes=1)
+        plain, large = (str(linear.fit(v, method="mle").forecast(6)) for v in (y, y + 100))
+    assert "dist.HiddenMarkov" in " ".join(study.answer)
+    assert f"no value at {y.index[50]:%Y-%m-%d}" in " ".join(study.answer)
+    assert "dist.HiddenMarkov" in plain
+    assert "dist.HiddenMarkov" not in large
+    collapsed = [name for name, fit in study.fits.items() if "floor" in str(fit.warnings)]
+    assert collapsed
+    assert study.comparison["aicc"][collapsed].isna().all()
