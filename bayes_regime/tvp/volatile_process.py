@@ -113,10 +113,12 @@ class VolatileProcess(TVPProcess):
         """Draws of the states given the variances, and of the variances given the errors, in turn.
 
         Both are exact. It begins at the variances ``noise``, or else at the filter's draw of them.
-        Rows that are not ``seen`` are left out.
+        Rows that are not ``seen`` are left out, by a vast variance. The diffuse ones never are: the
+        filter would start from that variance, and lose every digit in coming down from it.
         """
         rows, sigma = self.rows, theta[self.rows.law[0]]
         observed = (rows.role != kalman.MISSING) & (True if seen is None else seen)
+        observed |= rows.role == kalman.DIFFUSE
         y = rows.z - rows.season @ theta[: rows.season.shape[1]]
 
         def variances(grid: Grid, run: Run) -> Array:

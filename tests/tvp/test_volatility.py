@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, special, stats
+from scipy import optimize, signal, special, stats
 
 import bayes_regime as br
 from bayes_regime.core.problem import pose
@@ -273,3 +273,18 @@ def test_the_pound_under_kim_shephard_and_chibs_priors():
     means = volatile.as_in_kim_shephard_and_chib(draws=500, tune=200, chains=2)
     for name, allowed in {"beta": 0.03, "phi": 0.003, "sigma": 0.008}.items():
         assert means[name] == pytest.approx(known[name], abs=allowed)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rival_with_longer_lags_leaves_the_criteria_sound(seed):
+    """Its presample takes the rows on which the diffuse start is settled."""
+    y = signal.lfilter([1], [1, -0.9], 1 + np.random.default_rng(seed).standard_t(4, 200))
+    model = br.TVP(order=3, constant=("intercept", "lag1", "lag2", "lag3"), **T)
+    table = br.select({"t": model, "AR": br.MSAR(regimes=1, order=8)}, y)
+    x = np.c_[np.ones(192), y[7:-1], y[6:-2], y[5:-3]]
+
+    def loss(p):
+        return -stats.t.logpdf(y[8:], np.exp(p[5]), x @ p[:4], np.exp(p[4])).sum()
+
+    best = optimize.minimize(loss, [1, 0.9, 0, 0, 0, 1.4]).fun
+    assert table.loc["t", "loglik"] == pytest.approx(-best, abs=0.3)
