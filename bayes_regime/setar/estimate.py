@@ -16,6 +16,7 @@ from bayes_regime.errors import InputError, RegimeWarning
 from bayes_regime.inference.log_prior import prior_density
 from bayes_regime.inference.optimizer import Estimate
 from bayes_regime.setar import mle
+from bayes_regime.setar.intervals import over_splits
 from bayes_regime.setar.jumps import jump
 from bayes_regime.setar.likelihood import likelihood, marginal
 from bayes_regime.setar.options import SETAROptions, delays_of, orders_of
@@ -73,6 +74,11 @@ class SETAREstimator(Estimator[SETAROptions]):
 
     def derived(self, draws: Draws) -> dict[str, Array]:
         return trigger_of(self.options).indicators(draws["delay"])
+
+    def intervals(self, params: Params, prob: float) -> dict[str, tuple[float, float]]:
+        if self.options.threshold is not None:
+            return {}
+        return over_splits(self.options, self.sample, params, prob)
 
     def loosened(self, params: Params, draws: Draws, rng: Chance) -> Draws:
         """Each threshold falls in any gap, by its profile likelihood."""

@@ -111,12 +111,18 @@ def _design_matrix(options: SETAROptions, sample: Sample, regime: Array) -> Arra
 
 
 def estimate(options: SETAROptions, sample: Sample) -> Estimate:
-    """Standard errors are those of least squares given the split, with n - k degrees of freedom."""
-    space, z = parameters(options, sample).space, sample.linear.z
     found = ((delay, search, search.best()) for delay, search in searches(options, sample).items())
     delay, search, best = min(found, key=lambda each: each[2].deviance)
+    return given_split(options, sample, delay, search, best.split)
+
+
+def given_split(
+    options: SETAROptions, sample: Sample, delay: int, search: Search, split: Array
+) -> Estimate:
+    """Standard errors are those of least squares, with n - k degrees of freedom."""
+    space, z = parameters(options, sample).space, sample.linear.z
     splits, sigma = search.splits, space["sigma"]
-    threshold = np.array(splits.given or splits.gap(best.split)[0])
+    threshold = np.array(splits.given or splits.gap(split)[0])
     regime = np.searchsorted(threshold, splits.delayed)
     group = regime if sigma.size > 1 else np.zeros(len(z), int)  # rows that share a scale
     counts = np.bincount(group)
@@ -158,5 +164,5 @@ def estimate(options: SETAROptions, sample: Sample) -> Estimate:
         (("least squares", float(loglik(theta[None])[0])),),
         flat=flat,
         fixed={"threshold": threshold, "delay": np.array(delay)},
-        slack={} if splits.given else {"threshold": splits.gap(best.split)[1] - threshold},
+        slack={} if splits.given else {"threshold": splits.gap(split)[1] - threshold},
     )

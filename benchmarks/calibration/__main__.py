@@ -23,7 +23,12 @@ def summary(table):
     table = table.assign(quantity=table["quantity"].str.split(":").str[0])
     groups = table.groupby(["model", "quantity", "method", "condition"], sort=False)
     wide = groups[["rate", "holds"]].apply(span).unstack(sort=False).reindex(columns=CONDITIONS)
-    return wide.astype(object).fillna("").reset_index().sort_values(["model", "quantity"], kind="stable")
+    return (
+        wide.astype(object)
+        .fillna("")
+        .reset_index()
+        .sort_values(["model", "quantity"], kind="stable")
+    )
 
 
 def main(only=None):

@@ -147,3 +147,22 @@ def test_studies_take_an_outside_trigger(family):
 def test_refusals(attempt, words):
     with pytest.raises(br.InputError, match=words):
         attempt()
+
+
+def test_mle_intervals_cover_when_the_season_all_but_sets_the_regime():
+    """Rival splits then give other coefficients. Given the best split, these cover 55%."""
+    season, covered = np.array([1.5, -0.5, 0.5, -1.5]), []
+    model = br.SETAR(delay=1, momentum=True, seasonal=4)
+    for seed in range(60):
+        y = np.random.default_rng(seed).normal(0, 0.5, 200)
+        for t in range(2, 200):
+            level, ar = (-0.5, -0.3) if y[t - 1] - y[t - 2] > 0.2 else (0.5, 0.5)
+            y[t] += level + ar * y[t - 1] + season[t % 4]
+        with any_trouble():
+            table = (
+                model.fit(y, method="mle", draws=400, random_seed=seed)
+                .summary()
+                .filter(like="season", axis=0)
+            )
+        covered.append((table["lower"] <= season) & (season <= table["upper"]))
+    assert 0.85 <= np.mean(covered) <= 0.98
