@@ -146,7 +146,7 @@ def tables(half):
     table = results(half)
     scores = table.pivot(index=["frequency", "series"], columns="method", values="score")
     for ours in (method for method in OURS if method in scores):
-        for rival in ("AutoETS", AVERAGE):
+        for rival in (name for name in ("AutoETS", AVERAGE) if name in scores):
             both = scores[[ours, rival]].dropna()
             rows = table[table["series"].isin(both.index.unique("series"))].groupby("method")
             means = rows.mean(numeric_only=True)[rows.size() == len(both)].sort_values("score")
