@@ -20,7 +20,8 @@ test-quick: $(VENV)/.installed-dev
 
 # What the versions of PyMC and ArviZ can change.
 test-stack: $(VENV)/.installed-dev
-	$(PYTEST) $(addprefix tests/,inference dist results/test_storage.py msar/test_bayes.py)
+	$(PYTEST) $(addprefix tests/,dist/test_markov.py dist/test_sampling.py results/test_storage.py \
+		inference/test_build.py inference/test_density.py inference/test_guest.py inference/test_pymc.py)
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q -m slow

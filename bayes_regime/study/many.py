@@ -142,7 +142,7 @@ def forecast_many(
     ids = _as_given([member.name for member in members])
     columns = ["ds", "step", "median", *request.quantiles, "converged", "warnings"]
     columns += ["model"] * (model == AUTO)
-    done = list(compress(results, ~failed))
+    done = [result for result in results if not isinstance(result, str)]
     tables = [table for table, _ in done] or [pd.DataFrame(columns=columns)]
     forecasts = pd.concat(tables, ignore_index=True)
     forecasts.insert(0, "unique_id", ids[~failed].repeat(request.horizon).reset_index(drop=True))

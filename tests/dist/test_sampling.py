@@ -34,6 +34,7 @@ def all_three():
 
 
 @pytest.mark.parametrize("sampler", ["pymc", "nutpie", "numpyro"])
+@pytest.mark.slow
 def test_each_sampler_finds_the_rates(sampler):
     pytest.importorskip(sampler)
     mode = {"compile_kwargs": {"mode": plain.MODE}} if sampler == "pymc" else {}
@@ -44,6 +45,7 @@ def test_each_sampler_finds_the_rates(sampler):
 
 
 @pytest.mark.parametrize("mode", ["NUMBA", "JAX"])
+@pytest.mark.slow
 def test_the_backends_agree(mode):
     jax = pytest.importorskip("jax") if mode == "JAX" else None
     model, point = all_three(), np.array([0.3, 1.0])

@@ -32,6 +32,7 @@ SAMPLE = {"draws": 400, "tune": 300, "chains": 2, "cores": 1, "target_accept": 0
 
 
 @pytest.mark.parametrize("family", CASES)
+@pytest.mark.slow
 def test_plain_pm_sample_finds_the_same_posterior(family):
     model, y = CASES[family]
     with any_trouble():
