@@ -126,8 +126,8 @@ class Forecast(display.Printable):
         lines = [f"Forecast of {name} from {self._source}, {paths:,} paths"]
         if self.out_of_domain:
             lines.append(f"{self.out_of_domain:,} paths were held at the edge of the transform.")
-        table, seen = self.summary((0.8, 0.95)).drop(columns="mean"), self._history.dropna()
-        if seen.min() >= 0 > table["lower_95"].min() and (seen % 1 == 0).all():
+        table = self.summary((0.8, 0.95)).drop(columns="mean")
+        if table["lower_95"].min() < 0 and is_count(self._history):
             lines += display.wrapped(
                 "The series looks like a count, and this model does not know that: its bands go "
                 "below zero. Take logs, or for small counts use dist.HiddenMarkov."
@@ -229,6 +229,11 @@ def mixed(
     left = sum(int(f.outside.any(axis=1).sum()) for _, f in each)
     history = first.problem.design.observations.y
     return Forecast(y, rows.dates, history, source, None, sum(wild), left, trouble)
+
+
+def is_count(y: pd.Series) -> bool:
+    seen = y.to_numpy()[y.notna()]
+    return bool(((seen >= 0) & (seen % 1 == 0)).all())
 
 
 def at_least(least: float, forecast: Forecast) -> Forecast:

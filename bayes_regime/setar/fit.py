@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-import numpy as np
 import pandas as pd
 
 from bayes_regime.checks import number
@@ -12,7 +11,7 @@ from bayes_regime.core.trigger import trigger_of
 from bayes_regime.errors import InputError
 from bayes_regime.results.fit import solution_of
 from bayes_regime.results.regimes import RegimeFit
-from bayes_regime.setar.mle import profile
+from bayes_regime.setar.mle import critical_value, profile
 from bayes_regime.setar.options import title
 
 if TYPE_CHECKING:
@@ -60,7 +59,7 @@ class SETARFit(RegimeFit):
     def _profile(self, prob: float) -> pd.DataFrame:
         if self.model.threshold is not None:
             raise InputError("This model's thresholds are given, so they have no profile.")
-        critical = -2 * np.log(1 - np.sqrt(number("prob", prob, 0, 1)))
+        critical = critical_value(number("prob", prob, 0, 1))
         solution = solution_of(self)
         table = profile(self.model, solution.training.sample, solution.training_mle.record.params)
         return table.assign(in_set=table["statistic"] <= critical)

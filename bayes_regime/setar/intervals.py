@@ -15,7 +15,7 @@ from bayes_regime.setar.options import SETAROptions
 from bayes_regime.setar.parameters import parameters
 
 _COEFFICIENTS = ("level", "ar", "beta", "season")
-_RIVAL = -2 * np.log(1 - np.sqrt(0.8))  # the edge of the 80% likelihood-ratio set
+_RIVAL = mle.critical_value(0.8)
 _MOST_SPLITS = 40  # for each cut
 _NOTICEABLE = 0.1  # in standard errors
 

@@ -101,6 +101,11 @@ def profile(options: SETAROptions, sample: Sample, params: Params) -> pd.DataFra
     return pd.concat(tables, ignore_index=True)
 
 
+def critical_value(prob: float) -> float:
+    """The edge of the likelihood-ratio set, for `profile`'s statistic."""
+    return float(-2 * np.log(1 - np.sqrt(prob)))
+
+
 def _design_matrix(options: SETAROptions, sample: Sample, regime: Array) -> Array:
     """(scored row, theta without sigma)"""
     space, places = parameters(options, sample).space, coefficient_places(options, sample)

@@ -11,7 +11,7 @@ from bayes_regime.checks import listing, one_of
 from bayes_regime.core.family import title
 from bayes_regime.core.solution import Solution
 from bayes_regime.errors import ConvergenceWarning, IdentificationWarning, InputError, RegimeWarning
-from bayes_regime.results.forecast import Forecast, at_least, mixed
+from bayes_regime.results.forecast import Forecast, at_least, is_count, mixed
 from bayes_regime.series.design import Design, Rows
 from bayes_regime.series.observations import Observations
 from bayes_regime.series.transform import Transform
@@ -111,9 +111,7 @@ def _left_out(idle: tuple[str, ...], observations: Observations) -> Iterator[str
 
 def least(y: pd.Series) -> float:
     """Zero for what cannot go below it: a count, or a volume that touches zero."""
-    values = y.to_numpy()[y.notna()]
-    natural = values.min() == 0 or (values.min() > 0 and (values % 1 == 0).all())
-    return 0.0 if natural else -np.inf
+    return 0.0 if y.min() == 0 or is_count(y) else -np.inf
 
 
 def _without(names: tuple[str, ...], observations: Observations) -> Observations:

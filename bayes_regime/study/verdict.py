@@ -10,7 +10,7 @@ from bayes_regime.checks import listing
 from bayes_regime.errors import BoundaryWarning
 from bayes_regime.results.display import short
 from bayes_regime.results.fit import Fit
-from bayes_regime.results.forecast import Forecast
+from bayes_regime.results.forecast import Forecast, is_count
 from bayes_regime.series.calendar import show_date, show_dates
 from bayes_regime.study.auto import AUTO
 from bayes_regime.study.backtest import LINEAR, Backtest
@@ -83,7 +83,7 @@ def answer(
             "Caution: the lower band goes below zero, and the series never has. If it cannot, read "
             "that as zero."
         )
-    if y.min() >= 0 and y.median() < _SMALL_COUNT and (y.dropna() % 1 == 0).all():
+    if is_count(y) and y.median() < _SMALL_COUNT:
         sentences.append(
             "Caution: these are small counts, and every model here is of a continuous series. To "
             "date regimes in counts, use dist.HiddenMarkov."
